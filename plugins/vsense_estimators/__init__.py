@@ -1,0 +1,1 @@
+"""The estimators that ship with vsense. Each is a plugin like any other."""

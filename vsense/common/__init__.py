@@ -1,0 +1,1 @@
+"""What every layer needs: errors, warnings, settings, text, units and long arrays."""
