@@ -1,0 +1,259 @@
+"""Text files as people save them: encodings, separators and decimal marks."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from vsense.common.errors import InputError
+
+MAX_TEXT_BYTES = 1 << 30
+SAMPLE_BYTES = 1 << 18
+WHITESPACE = " "
+COMMENT_MARKS = ("#", "%", "!", "//", "```")
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ZERO_BYTES: dict[tuple[bool, ...], str] = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
+_PLAIN = {
+    mark: re.compile(rf"[+-]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}")
+    for mark in ".,"
+}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{group}'’ ][0-9]{{3}})+(?:[{mark}][0-9]*)?")
+    for mark, group in (".,", ",.")
+}
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_COMMA_FRACTION = re.compile(r"[+-]?(?:[0-9]+:){0,2}[0-9.]+,[0-9]+(?:[eEdD][+-]?[0-9]+)?")
+_NOT_TWO_INTEGERS = re.compile(r"^-0,|,0[0-9]")
+
+
+def read_bytes(path: Path, size: int) -> bytes:
+    """At most the first `size` bytes of a file."""
+    try:
+        if not path.is_file():
+            cause = "is a folder" if path.is_dir() else "there is no such file"
+            raise InputError(f"{path}: {cause}. Check the path.")
+        with path.open("rb") as file:
+            return file.read(min(size, path.stat().st_size))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
+
+
+def detect_encoding(sample: bytes) -> str | None:
+    """The encoding of a file that starts with `sample`, or None if it is not text."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if sample.startswith(mark)), None)
+    if encoding is None:
+        lanes = [sample[start:4096:4] for start in range(4)]
+        encoding = _ZERO_BYTES.get(tuple(2 * lane.count(0) > len(lane) for lane in lanes))
+    # A logger that loses power leaves zeros after its last line.
+    text = sample[:SAMPLE_BYTES].decode(encoding or "latin-1", "replace").rstrip("\0")
+    if len(_CONTROL.findall(text)) > len(text) / 100 or (sample and not text and not encoding):
+        return None
+    if encoding:
+        return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(sample)
+    except UnicodeDecodeError:
+        return _code_page(sample)
+    return "utf-8"
+
+
+def _code_page(sample: bytes) -> str:
+    """Western, unless whole words are outside ASCII: a lone µ or ° is too little to guess from."""
+    foreign = [line for line in sample.splitlines() if not line.isascii()]
+    words = b"\n".join(foreign[:200])[:SAMPLE_BYTES]
+    if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", words):
+        from charset_normalizer import from_bytes
+
+        pages = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1250", "cp850"]
+        if best := from_bytes(words, cp_isolation=pages).best():
+            return best.encoding
+    return "cp1252"
+
+
+def read_text(path: Path) -> str:
+    """A whole text file in any common encoding, with every line end as a line feed."""
+    path = Path(path)
+    data = read_bytes(path, SAMPLE_BYTES)
+    if len(data) == SAMPLE_BYTES and detect_encoding(data):
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise InputError(
+                f"{path}: is larger than the limit of {MAX_TEXT_BYTES >> 30} GiB for a text file "
+                "that is read whole. Check that it is the right file."
+            )
+        data = read_bytes(path, MAX_TEXT_BYTES)
+    encoding = detect_encoding(data)
+    if encoding is None:
+        raise InputError(f"{path}: is a binary file, where text is expected. Save it as text.")
+    text = data.decode(encoding, "replace").lstrip("\ufeff").rstrip("\0\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a remark. A spreadsheet's error value, such as #N/A, is not one."""
+    line = line.lstrip()
+    return line.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|NV\b|[A-Z/0]+[!?])", line)
+
+
+def declared_separator(line: str) -> str | None:
+    """The separator that a `sep=` line gives, as Excel reads it."""
+    match = _DECLARED.fullmatch(line)
+    return match[1] if match and match[1] != '"' else None
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, without their quotes and the spaces around them."""
+    if '"' not in line:
+        if separator == WHITESPACE:
+            return line.split()
+        return [cell.strip() for cell in line.split(separator)]
+    if separator == WHITESPACE:
+        return [(quoted or bare).strip() for quoted, bare in _WORD.findall(line)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def plain_number(cell: str, decimal: str) -> str | None:
+    """A number in the form that `float` reads, or None if the cell is not a number."""
+    if not cell.isascii():
+        cell = cell.translate(_TYPOGRAPHY)
+    if _PLAIN[decimal].fullmatch(cell):
+        return cell.replace(",", ".").replace("D", "E").replace("d", "e")
+    if _GROUPED[decimal].fullmatch(cell):
+        return re.sub(rf"[^-0-9{decimal}]", "", cell).replace(",", ".")
+    return None
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    return plain_number(cell, ".") is not None or plain_number(cell, ",") is not None
+
+
+def detect_separator(lines: Sequence[str]) -> str:
+    """The separator of a table's rows; `WHITESPACE` stands for any run of spaces and tabs.
+
+    Lines such as ``1,5`` alone could be one column or two. They count as one only where a cell
+    cannot be two integers (``0,05``); `may_be_one_column` tells a caller that knows more.
+    """
+    bare = [re.sub(r'"[^"]*"', "q", line) for line in lines]
+
+    def is_usual(mark: str) -> bool:
+        return 2 * sum(mark in line for line in bare) > len(bare)
+
+    for mark in ";|":
+        if is_usual(mark):
+            return mark
+    if is_usual("\t") and not is_usual(",\t") and not _tabs_only_align(bare):
+        return "\t"
+    with_comma = [word for line in bare for word in line.split() if "," in word]
+    if not with_comma:
+        return WHITESPACE
+    fractions = sum(bool(_COMMA_FRACTION.fullmatch(word.replace("−", "-"))) for word in with_comma)
+    if may_be_one_column(bare):
+        return WHITESPACE if any(map(_NOT_TWO_INTEGERS.search, with_comma)) else ","
+    plain_fractions = sum(is_number(word) or ":" in word for word in with_comma if word[-1] != ",")
+    if min(fractions, plain_fractions) > 0.9 * len(with_comma):
+        return WHITESPACE
+    return "," if is_usual(",") else WHITESPACE
+
+
+def may_be_one_column(lines: Sequence[str]) -> bool:
+    """Whether every line is either two integers or one number with a decimal comma."""
+    return all("," in line and _PLAIN[","].fullmatch(line.strip()) for line in lines)
+
+
+def _tabs_only_align(lines: Sequence[str]) -> bool:
+    """Whether tabs pad the columns, so that two in a row do not mean an empty cell."""
+    cells = [cell for line in lines for cell in split(line, "\t") if " " in cell]
+    if any(all(map(is_number, cell.split())) and not is_number(cell) for cell in cells):
+        return True
+    by_tab = Counter(line.rstrip().count("\t") for line in lines)
+    by_word = Counter(len(line.split()) for line in lines)
+    return len(by_word) == 1 < len(by_tab) and any("\t\t" in line.strip() for line in lines)
+
+
+def detect_decimal(cells: Iterable[str]) -> str | None:
+    """The decimal mark that most cells prove, or None if all with a comma are like 1,234."""
+    votes: Counter[str] = Counter()
+    doubtful = False
+    for cell in cells:
+        if "," in cell or "." in cell:
+            fits = [mark for mark in ".," if plain_number(cell, mark) is not None]
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+            doubtful |= len(fits) == 2 and "," in cell
+    if votes:
+        return votes.most_common(1)[0][0]
+    return None if doubtful else "."
+
+
+def read_table(path: Path) -> list[list[str]]:
+    """The rows of a small delimited table, with points as decimal marks.
+
+    Blank rows, comments and columns that are empty in every row at either side are dropped.
+    Rows may differ in length.
+    """
+    lines = read_text(path).split("\n")
+    separator = declared_separator(lines[0])
+    numbered = [
+        (number, line)
+        for number, line in enumerate(lines, 1)
+        if line.strip() and not is_comment(line) and not (number == 1 and separator)
+    ]
+    separator = separator or _table_separator([line for _, line in numbered])
+    rows = {number: row for number, line in numbered if any(row := split(line, separator))}
+    if rows:
+        first = min(next(i for i, cell in enumerate(row) if cell) for row in rows.values())
+        last = max(next(i for i in range(len(row), 0, -1) if row[i - 1]) for row in rows.values())
+        rows = {number: row[first:last] for number, row in rows.items()}
+    _use_points(rows, path)
+    return list(rows.values())
+
+
+def _table_separator(lines: list[str]) -> str:
+    step = max(1, len(lines) // 100)
+    if len(lines) > 1 and not may_be_one_column(lines[:1]) and may_be_one_column(lines[1:]):
+        return "," if "," in lines[0] else WHITESPACE
+    return detect_separator(lines[::step])
+
+
+def _use_points(rows: dict[int, list[str]], path: Path) -> None:
+    """Rewrite numbers in place. Cells with only a point are kept: 15.1 may be a DOF's label."""
+    odd = [cell for row in rows.values() for cell in row if "," in cell or not cell.isascii()]
+    if not odd:
+        return
+    decimal = detect_decimal(odd) or detect_decimal(cell for row in rows.values() for cell in row)
+    points_group = decimal == "," and any("." in cell and is_number(cell) for cell in odd)
+    for number, row in rows.items():
+        for column, cell in enumerate(row):
+            as_point, as_comma = plain_number(cell, "."), plain_number(cell, ",")
+            doubtful = as_point and as_comma and float(as_point) != float(as_comma)
+            if doubtful and (
+                decimal is None or ("." in cell and decimal == "," and not points_group)
+            ):
+                raise InputError(
+                    f"{path}, line {number}: {cell!r} could be {as_point} or {as_comma}. "
+                    "Write numbers with a decimal point and no thousands separator."
+                )
+            if "," in cell or not cell.isascii() or points_group:
+                row[column] = (as_comma if decimal == "," else as_point) or cell
