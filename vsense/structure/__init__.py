@@ -1,0 +1,22 @@
+"""Models of structures: their matrices, labelled places, modes and reduction."""
+
+from vsense.structure.eigen import natural_frequencies
+from vsense.structure.loading import load_model, model_files
+from vsense.structure.modal import ModalModel, Reduced
+from vsense.structure.model import Structure
+from vsense.structure.reduction import reduce_structure
+from vsense.structure.spec import ModelSpec, parse_model
+from vsense.structure.state_space import StateSpaceModel
+
+__all__ = [
+    "ModalModel",
+    "ModelSpec",
+    "Reduced",
+    "StateSpaceModel",
+    "Structure",
+    "load_model",
+    "model_files",
+    "natural_frequencies",
+    "parse_model",
+    "reduce_structure",
+]

@@ -1,0 +1,135 @@
+"""Euler-Bernoulli elements, with a deflection and a slope at each node.
+
+An element's stiffness is the inverse of its flexibility, which is integrated over the sections in
+it. That is exact for loads at the nodes, on tapered and stepped beams too (Przemieniecki 1968).
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from vsense.common.errors import InputError
+from vsense.common.samples import Array
+from vsense.structure.sections import Span
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    nodes: Array
+    spans: tuple[Span, ...]
+
+    @property
+    def size(self) -> int:
+        return 2 * len(self.nodes)
+
+    def element_at(self, x: float) -> int:
+        return int(np.clip(np.searchsorted(self.nodes, x, "right") - 1, 0, len(self.nodes) - 2))
+
+    def span_at(self, x: float) -> Span:
+        """The section at x: at a joint, the one that starts there."""
+        nudged = x + 1e-9 * np.ptp(self.nodes)
+        return next((span for span in self.spans if nudged < span.end), self.spans[-1])
+
+    def motion_row(self, x: float, slope: bool = False) -> Array:
+        """The deflection or the slope at x, over all DOFs."""
+        element = self.element_at(x)
+        return self._spread(element, self._hermite(element, np.array([x]), slope)[0])
+
+    def moment_row(self, x: float) -> Array:
+        """The bending moment at x, from the forces at the ends of its element."""
+        element = self.element_at(x)
+        lever = np.array([self.nodes[element + 1] - x, 1.0])
+        return self._spread(element, lever @ self._end_forces(element))
+
+    def mass(self) -> csr_array:
+        """The consistent mass, ∫ m N' N dx."""
+
+        def block(element: int) -> Array:
+            total = np.zeros((4, 4))
+            for span, x, weights in self._pieces(element):
+                shapes = self._hermite(element, x)
+                total += (shapes.T * weights * span.mass_per_length(x)) @ shapes
+            return total
+
+        return self._assemble(block)
+
+    def stiffness(self, name: str | None = None) -> csr_array:
+        """The bending stiffness, or the share of it that lies in the sections of one name."""
+
+        def block(element: int) -> Array:
+            forces = self._end_forces(element)
+            return forces.T @ self._flexibility(element, name) @ forces
+
+        return self._assemble(block)
+
+    def _end_forces(self, element: int) -> Array:
+        """The shear and moment at an element's far end, (2, 4), from its four displacements."""
+        length = self.nodes[element + 1] - self.nodes[element]
+        bending = np.array([[-1.0, -length, 1.0, 0.0], [0.0, -1.0, 0.0, 1.0]])
+        return np.linalg.solve(self._flexibility(element), bending)
+
+    def _flexibility(self, element: int, name: str | None = None) -> Array:
+        """∫ b b' / EI dx with b = (distance to the far end, 1)."""
+        total = np.zeros((2, 2))
+        for span, x, weights in self._pieces(element):
+            if name in (None, span.section.name):
+                levers = np.array([self.nodes[element + 1] - x, np.ones_like(x)])
+                total += (levers * weights / span.bending_stiffness(x)) @ levers.T
+        return total
+
+    def _pieces(self, element: int) -> Iterator[tuple[Span, Array, Array]]:
+        """Each section in an element, with Gauss points and weights over its stretch."""
+        left, right = self.nodes[element : element + 2].tolist()
+        for span in self.spans:
+            if span.start < right and span.end > left:
+                start, end = max(left, span.start), min(right, span.end)
+                yield span, start + (end - start) * (_POINTS + 1) / 2, (end - start) * _WEIGHTS / 2
+
+    def _hermite(self, element: int, x: Array, slope: bool = False) -> Array:
+        length = self.nodes[element + 1] - self.nodes[element]
+        s = (x - self.nodes[element]) / length
+        if slope:
+            rise = 6 * s * (1 - s) / length
+            return np.column_stack([-rise, (1 - s) * (1 - 3 * s), rise, s * (3 * s - 2)])
+        rise = s**2 * (3 - 2 * s)
+        return np.column_stack([1 - rise, length * s * (1 - s) ** 2, rise, length * s**2 * (s - 1)])
+
+    def _spread(self, element: int, values: Array) -> Array:
+        row = np.zeros(self.size)
+        row[2 * element : 2 * element + 4] = values
+        return row
+
+    def _assemble(self, block: Callable[[int], Array]) -> csr_array:
+        blocks = np.array([block(element) for element in range(len(self.nodes) - 1)])
+        elements, rows, columns = np.indices(blocks.shape).reshape(3, -1)
+        values = (blocks + blocks.transpose(0, 2, 1)).ravel() / 2
+        indices = (2 * elements + rows, 2 * elements + columns)
+        return csr_array((values, indices), shape=(self.size, self.size))
+
+
+def make_mesh(
+    spans: tuple[Span, ...], supports: Sequence[float], wanted: Sequence[float], elements: int
+) -> Mesh:
+    """A mesh of about `elements` elements, with nodes at the supports.
+
+    The `wanted` points get nodes too, unless that makes an element so short that its stiffness
+    drowns its neighbours' in round-off.
+    """
+    start, end = spans[0].start, spans[-1].end
+    step = (end - start) / elements
+    corners = sorted({start, end, *supports})
+    if np.diff(corners).min() < 1e-4 * (end - start):
+        raise InputError("[model] supports: one is almost at another, or at an end. Move it there")
+    for x in wanted:
+        if np.abs(np.subtract(corners, x)).min() > min(step, (end - start) / 120) / 5:
+            corners.append(x)
+    stretches = [
+        np.linspace(left, right, max(1, round((right - left) / step)), endpoint=False)
+        for left, right in pairwise(sorted(corners))
+    ]
+    return Mesh(np.concatenate([*stretches, [end]]), spans)

@@ -1,0 +1,7 @@
+"""Readers of the matrices that finite-element programs and scripts write."""
+
+from vsense.structure.exports.detect import matrix_files, read_matrix
+from vsense.structure.exports.dof_lists import read_labels
+from vsense.structure.exports.stored import Stored
+
+__all__ = ["Stored", "matrix_files", "read_labels", "read_matrix"]

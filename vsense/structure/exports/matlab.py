@@ -1,0 +1,106 @@
+"""MATLAB files: versions 4 to 7 through scipy, and 7.3, which is HDF5, through h5py."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+from scipy.sparse import csc_array
+
+from vsense.common.errors import InputError, missing_extra
+from vsense.common.text import detect_encoding
+from vsense.structure.exports.stored import Stored, choose, from_array
+from vsense.structure.limits import check_size
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_NOT_MATRICES = ("char", "cell", "function", "function_handle", "opaque", "object")
+
+
+def is_hdf5(head: bytes) -> bool:
+    return _HDF5 in (head[:8], head[512:520])
+
+
+def is_matlab(head: bytes) -> bool:
+    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        return True
+    # Version 4 has no signature: it opens with a type code, two sizes, a flag and a name's length.
+    if len(head) < 22 or detect_encoding(head) is not None:
+        return False
+    headers = (np.frombuffer(head, f"{order}u4", 5) for order in "<>")
+    return any(code < 1053 and flag < 2 and 1 < name < 65 for code, _, _, flag, name in headers)
+
+
+def read_matlab(path: Path, name: str | None) -> Stored:
+    """A variable, or with a name such as model.K, a field of a struct."""
+    variable, *fields = name.split(".") if name else [None]
+    with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+        listed = {
+            known: (shape, kind)
+            for known, shape, kind in scipy.io.whosmat(file)
+            if kind not in _NOT_MATRICES
+        }
+        variable = choose(variable, listed)
+        shape, kind = listed[variable]
+        check_size(shape[0], shape[1], 0 if kind == "sparse" else math.prod(shape))
+        value = scipy.io.loadmat(file, variable_names=[variable])[variable]
+    while value.dtype.names and value.size == 1:
+        field = choose(fields.pop(0) if fields else None, value.dtype.names)
+        value, variable = value[field].item(), f"{variable}.{field}"
+    return _whole(value, variable, fields)
+
+
+def read_hdf5(path: Path, name: str | None) -> Stored:
+    try:
+        import h5py
+    except ImportError:
+        raise missing_extra("A MATLAB 7.3 file", "matlab") from None
+    fields, taken = name.split(".") if name else [], []
+    with h5py.File(path, "r") as file:
+        item = file
+        while isinstance(item, h5py.Group) and "MATLAB_sparse" not in item.attrs:
+            known = [
+                key
+                for key in item
+                if isinstance(item.get(key, getlink=True), h5py.HardLink)
+                and not key.startswith("#")
+                and _class_of(item[key]) not in _NOT_MATRICES
+            ]
+            taken.append(choose(fields.pop(0) if fields else None, known))
+            item = item[taken[-1]]
+        if item.attrs.get("MATLAB_empty"):
+            raise InputError("the matrix is empty")
+        if isinstance(item, h5py.Group):
+            value = _sparse(item)
+        else:
+            # MATLAB stores columns first.
+            value = _values(item).T if _class_of(item) else _values(item)
+    return _whole(value, ".".join(taken), fields)
+
+
+def _whole(value: Any, name: str, fields_left: list[str]) -> Stored:
+    if fields_left:
+        raise InputError(f"{name} is not a struct, so it has no field {fields_left[0]!r}")
+    return from_array(value, name)
+
+
+def _class_of(item: Any) -> str:
+    kind = item.attrs.get("MATLAB_class", "")
+    return kind.decode() if isinstance(kind, bytes) else str(kind)
+
+
+def _values(dataset: Any) -> Any:
+    check_size(1, 1, math.prod(dataset.shape))
+    values = np.asarray(dataset[()])
+    return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+
+def _sparse(group: Any) -> csc_array:
+    pointers = _values(group["jc"]).astype(np.int64).ravel()
+    shape = (int(group.attrs["MATLAB_sparse"]), len(pointers) - 1)
+    check_size(*shape, 0)
+    if "data" not in group:
+        return csc_array(shape)
+    rows = _values(group["ir"]).astype(np.int64).ravel()
+    return csc_array((_values(group["data"]).ravel(), rows, pointers), shape=shape)

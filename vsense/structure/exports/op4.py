@@ -1,0 +1,79 @@
+"""Nastran's OP4 files, binary and text, through pyyeti."""
+
+import re
+import tempfile
+import warnings
+from pathlib import Path
+
+from vsense.common.errors import InputError, missing_extra
+from vsense.common.text import detect_encoding, read_text
+from vsense.structure.exports.stored import Stored, choose, from_array
+from vsense.structure.limits import check_size
+
+# Columns, rows, form and type, then the name and a Fortran format such as 1P,3E23.16.
+_TEXT_HEADER = re.compile(
+    r"\s*[0-9]+ *-?[0-9]+ +[0-9]+ +[1-4][A-Za-z].{0,15}?(?:[0-9][ED][0-9]|\n)"
+)
+# The length of the first record, with 32-bit or 64-bit integers.
+_HEADER_LENGTHS = (24, 48)
+_LETTERS = {"mass": "M", "damping": "B", "stiffness": "K"}
+
+
+def is_op4(head: bytes) -> bool:
+    if _byte_order(head):
+        return True
+    encoding = detect_encoding(head)
+    start = head[:800].decode(encoding, "replace").replace("\r", "\n") if encoding else ""
+    return bool(_TEXT_HEADER.match(start))
+
+
+def choose_nastran(name: str | None, names: list[str], role: str) -> str:
+    """As `choose`, but a lone name such as KAAX or MXX says by itself what it is."""
+    usual = [n for n in names if re.fullmatch(rf"{_LETTERS.get(role, '-')}([AXGHDF])\1X?", n)]
+    return usual[0] if name is None and len(usual) == 1 else choose(name, names)
+
+
+def read_op4(path: Path, head: bytes, name: str | None, role: str) -> Stored:
+    if order := _byte_order(head):
+        _check_records(path, order)
+        return _read(path, name, role)
+    # pyyeti reads only ASCII, and only from a file.
+    lines = [line for line in read_text(path).split("\n") if line.strip()]
+    with tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder) / "matrices.op4"
+        plain.write_text("\n".join(lines) + "\n", encoding="ascii", errors="replace")
+        return _read(plain, name, role)
+
+
+def _read(path: Path, name: str | None, role: str) -> Stored:
+    try:
+        from pyyeti.nastran import op4
+    except ImportError:
+        raise missing_extra("An OP4 file", "nastran") from None
+    with warnings.catch_warnings(action="ignore"):
+        names, shapes, _, _ = op4.dir(str(path), verbose=False)
+        names = [known.upper() for known in names]
+        name = choose_nastran(name, list(dict.fromkeys(names)), role)
+        if names.count(name) > 1:
+            raise InputError(f"{name} stands {names.count(name)} times. Export it once")
+        rows, columns = shapes[names.index(name)]
+        check_size(abs(rows), columns, 0)
+        matrix = op4.load(str(path), name.lower(), into="list", sparse=True)[1][0]
+    return from_array(matrix, name)
+
+
+def _byte_order(head: bytes) -> str | None:
+    for order in ("little", "big"):
+        length = int.from_bytes(head[:4], order)
+        if length in _HEADER_LENGTHS and head[:4] == head[4 + length : 8 + length]:
+            return order
+    return None
+
+
+def _check_records(path: Path, order: str) -> None:
+    """Follow Fortran's record marks to the end, since a damaged one can send a reader in circles."""
+    with path.open("rb") as file:
+        while mark := file.read(4):
+            file.seek(int.from_bytes(mark, "big" if order == "big" else "little"), 1)
+            if file.read(4) != mark:
+                raise InputError("the file is damaged or cut short. Export it again")

@@ -1,0 +1,135 @@
+"""A matrix as a file holds it, and what all readers share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array, issparse
+
+from vsense.common.errors import InputError, suggest
+from vsense.common.samples import Array
+from vsense.structure.limits import check_size
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """A matrix in its file's own order and units.
+
+    Attributes
+    ----------
+    labels : the DOF of each row, where the export gives it
+    states_size : false for a list of entries, which omits rows that are empty
+    name : the matrix's name in a file that can hold several
+    source : how messages name it
+    """
+
+    entries: coo_array
+    labels: tuple[str, ...] | None = None
+    states_size: bool = True
+    name: str = ""
+    source: str = ""
+
+    @property
+    def shape_text(self) -> str:
+        return f"{self.entries.shape[0]} by {self.entries.shape[1]}"
+
+
+def from_array(array: Any, name: str = "") -> Stored:
+    """A dense or sparse array of any numeric type. A vector becomes one row."""
+    if not issparse(array):
+        array = np.atleast_2d(array)
+    if array.ndim != 2 or array.dtype.kind not in "biufc":
+        raise InputError("this is not a matrix of numbers")
+    if not issparse(array):
+        rows, columns = np.nonzero(array)
+        return Stored(sparse(rows, columns, array[rows, columns], array.shape), name=name)
+    if hasattr(array, "check_format"):
+        array.check_format(full_check=True)
+    entries = array.tocoo()
+    return Stored(sparse(entries.row, entries.col, entries.data, array.shape), name=name)
+
+
+def sparse(rows: Array, columns: Array, values: Array, shape: tuple[int, ...]) -> coo_array:
+    """A real matrix from entries whose indices count from 0."""
+    check_size(shape[0], shape[1], len(values))
+    if min(shape) == 0:
+        raise InputError("the matrix is empty")
+    if np.iscomplexobj(values) and values.imag.any():
+        raise InputError("the matrix is complex. Export its real part, and give damping separately")
+    inside = (rows >= 0) & (rows < shape[0]) & (columns >= 0) & (columns < shape[1])
+    for good, cause in (
+        (inside, f"lies outside the matrix of {shape[0]} by {shape[1]}"),
+        (is_whole(rows) & is_whole(columns), "is not at a whole row and column"),
+        (np.isfinite(values), "is not a finite number"),
+    ):
+        if not good.all():
+            at = np.argmin(good)
+            raise InputError(
+                f"the entry at row {rows[at] + 1:.10g}, column {columns[at] + 1:.10g} {cause}"
+            )
+    indices = (rows.astype(np.int32), columns.astype(np.int32))
+    return coo_array((values.real.astype(float), indices), shape=shape)
+
+
+def is_whole(values: Array) -> Array:
+    return (np.abs(values) < 2**53) & (values == np.floor(values))
+
+
+def mirrored(entries: coo_array, sign: float = 1.0) -> coo_array:
+    """The whole of a matrix that is stored once for each pair, on either side of the diagonal.
+
+    Some writers mark a matrix as symmetric and still store both sides. It is then left alone.
+    """
+    off = (entries.row != entries.col) & (entries.data != 0)
+    other = coo_array(
+        (sign * entries.data[off], (entries.col[off], entries.row[off])), entries.shape
+    )
+    if other.astype(bool).multiply(entries.astype(bool)).count_nonzero():
+        return entries
+    return coo_array(entries + other)
+
+
+def repeated_entry(entries: coo_array) -> tuple[int, int] | None:
+    """The row and column of an entry that is given twice, as in two exports in one file."""
+    keys = np.sort(
+        (entries.row.astype(np.int64) * entries.shape[1] + entries.col)[entries.data != 0]
+    )
+    twice = keys[1:][np.diff(keys) == 0]
+    return divmod(int(twice[0]), entries.shape[1]) if len(twice) else None
+
+
+def by_node(table: Array, symmetric: bool, name: str = "") -> Stored:
+    """A matrix from rows of node, direction, node, direction, value."""
+    if not is_whole(table[:, :4]).all() or np.abs(table[:, :4]).max() >= 2**31:
+        raise InputError("a node or a direction is not a whole number of up to ten digits")
+    pairs = np.vstack([table[:, :2], table[:, 2:4]]).astype(np.int64)
+    keys, numbers = np.unique(pairs[:, 0] * 2**32 + pairs[:, 1], return_inverse=True)
+    if pairs[:, 1].min() < 0:
+        raise InputError("a direction is negative")
+    labels = tuple(f"{key >> 32}.{key & 0xFFFFFFFF}" for key in keys.tolist())
+    rows, columns = numbers.reshape(2, -1)
+    entries = sparse(rows, columns, table[:, 4], (len(labels), len(labels)))
+    if twice := repeated_entry(entries):
+        raise InputError(
+            f"the entry at {labels[twice[0]]}, {labels[twice[1]]} is given twice. "
+            "Export one assembled matrix"
+        )
+    return Stored(mirrored(entries) if symmetric else entries, labels, False, name)
+
+
+def choose(name: str | None, names: Iterable[str]) -> str:
+    """The stored name that the user means: the one given, or the only one."""
+    known = list(names)
+    if not known:
+        raise InputError("the file holds no matrix")
+    if name is None:
+        if len(known) == 1:
+            return known[0]
+        raise InputError(
+            f"the file holds several matrices. Name one, as in FILE:NAME. {suggest('', known)}"
+        )
+    alike = [name] if name in known else [n for n in known if n.casefold() == name.casefold()]
+    if len(alike) != 1:
+        raise InputError(f"the file has no matrix {name!r}. {suggest(name, known)}")
+    return alike[0]

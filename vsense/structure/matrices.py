@@ -1,0 +1,142 @@
+"""Models from mass and stiffness matrices."""
+
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from vsense.common.errors import InputError
+from vsense.common.notices import warn
+from vsense.common.samples import Array
+from vsense.structure.assembly import Layout, clean_mass, read_square, rounding
+from vsense.structure.exports import Stored, read_labels
+from vsense.structure.labels import (
+    LabelIndex,
+    canonical,
+    check_distinct,
+    influence_vectors,
+    node_of,
+    numbered,
+)
+from vsense.structure.model import Structure, ground_motions, restrict
+from vsense.structure.recovery import labelled_places
+from vsense.structure.spec import MatricesSpec
+from vsense.structure.units import SYSTEMS
+
+# Abaqus marks a DOF with a boundary condition by a stiffness of 1e36.
+_ABAQUS_SUPPORT = 0.99e36
+
+
+def load_matrices(spec: MatricesSpec, folder: Path) -> Structure:
+    stored_mass = read_square(spec.mass, folder, "mass")
+    stored_stiffness = read_square(spec.stiffness, folder, "stiffness")
+    same_file = isinstance(spec.mass, str) and spec.mass == spec.stiffness
+    if same_file and stored_mass.name == stored_stiffness.name:
+        raise InputError(f"[model] mass and stiffness are both {spec.mass}. Give each its matrix")
+    layout = _layout(spec, folder, stored_mass, stored_stiffness)
+    labels = layout.labels.labels
+    mass, stiffness = layout.symmetric(stored_mass), layout.symmetric(stored_stiffness)
+    held = layout.place(stored_stiffness).diagonal() >= _ABAQUS_SUPPORT
+    free = ~(held | _fixed(spec.fixed, layout.labels))
+    free &= ~_unconnected(mass, stiffness, free, labels)
+    if not free.any():
+        raise InputError("[model] fixed: no DOF is left that can move")
+    layout.check_diagonal(mass, stored_mass.source)
+    layout.check_diagonal(csr_array(stiffness * ~held), stored_stiffness.source)
+    damping = layout.damping(spec.damping, folder)
+    influences = influence_vectors(labels)
+    if "" in influences:
+        influences = influence_vectors(layout.exported.labels)
+    return Structure(
+        mass=clean_mass(restrict(mass, free), stored_mass.source),
+        stiffness=restrict(stiffness, free),
+        damping=restrict(damping, free) if isinstance(damping, csr_array) else damping,
+        dofs=tuple(label for label, moves in zip(labels, free, strict=True) if moves),
+        free=free,
+        places=labelled_places(layout, folder / spec.recovery if spec.recovery else None),
+        parts=layout,
+        grounds=ground_motions(influences, mass, free),
+        precision=rounding(stored_stiffness.entries.data),
+        source=stored_stiffness.source,
+    )
+
+
+def _layout(spec: MatricesSpec, folder: Path, mass: Stored, stiffness: Stored) -> Layout:
+    exported = _exported_labels(mass, stiffness)
+    labels = exported
+    if spec.dofs is not None:
+        in_file = isinstance(spec.dofs, str)
+        where = f"{spec.dofs} ([model] dofs)" if in_file else "[model] dofs"
+        labels = (
+            read_labels(folder / str(spec.dofs), len(exported)) if in_file else tuple(spec.dofs)
+        )
+        if len(labels) != len(exported):
+            raise InputError(
+                f"{where} has {len(labels)} labels, but the matrices have {len(exported)} rows"
+            )
+        check_distinct(labels, where)
+        if mass.labels or stiffness.labels:
+            # The export knows its own order better than a list of the same DOFs does.
+            spelled = {canonical(label): label for label in labels}
+            if set(spelled) == set(map(canonical, exported)):
+                labels = tuple(spelled[canonical(label)] for label in exported)
+        else:
+            exported = labels
+    index = LabelIndex(labels)
+    return Layout(index, index if exported is labels else LabelIndex(exported), SYSTEMS[spec.units])
+
+
+def _exported_labels(mass: Stored, stiffness: Stored) -> tuple[str, ...]:
+    """The DOFs of both matrices. One that lists only its entries may lack some."""
+    if stiffness.labels and mass.labels:
+        known = LabelIndex(stiffness.labels)
+        more = tuple(label for label in mass.labels if known.find(label) is None)
+        if len(more) == len(mass.labels) or (more and stiffness.states_size):
+            raise InputError(
+                f"{mass.source} has the DOF {more[0]!r}, which {stiffness.source} has not. "
+                "Export both from one model"
+            )
+        return stiffness.labels + more
+    if labels := stiffness.labels or mass.labels:
+        return labels
+    sizes = [stored.entries.shape[0] for stored in (stiffness, mass) if stored.states_size]
+    if len(set(sizes)) > 1:
+        raise InputError(
+            f"{mass.source} is {mass.shape_text}, but {stiffness.source} is "
+            f"{stiffness.shape_text}. Export both from one model"
+        )
+    return numbered(sizes[0] if sizes else max(mass.entries.shape + stiffness.entries.shape))
+
+
+def _fixed(patterns: tuple[str, ...], index: LabelIndex) -> Array:
+    """The DOFs that `fixed` names: by label, by node, or with * for any text."""
+    fixed = np.zeros(len(index.labels), dtype=bool)
+    nodes: dict[str, list[int]] = {}
+    for row, label in enumerate(index.labels if patterns else ()):
+        nodes.setdefault(node_of(label) or label, []).append(row)
+    for pattern in patterns:
+        if (number := index.find(pattern)) is not None:
+            found = [number]
+        elif "*" in pattern:
+            key = canonical(pattern)
+            found = [i for i, name in enumerate(index.labels) if fnmatchcase(canonical(name), key)]
+        else:
+            found = nodes.get(pattern.casefold(), [])
+        if not found:
+            raise InputError(f"[model] fixed: there is no DOF {pattern!r}. {index.hint(pattern)}")
+        fixed[found] = True
+    return fixed
+
+
+def _unconnected(
+    mass: csr_array, stiffness: csr_array, free: Array, labels: tuple[str, ...]
+) -> Array:
+    """DOFs with neither mass nor stiffness, such as a plate's rotations about its normal."""
+    empty = free & (abs(mass).sum(axis=1) == 0) & (abs(stiffness).sum(axis=1) == 0)
+    if empty.any():
+        warn(
+            f"{np.count_nonzero(empty)} of the model's DOFs have neither mass nor stiffness and "
+            f"count as fixed. The first is {labels[int(np.argmax(empty))]!r}."
+        )
+    return empty

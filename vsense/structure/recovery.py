@@ -1,0 +1,60 @@
+"""The recovery table: named linear combinations of displacements, such as strains."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from vsense.common.errors import InputError
+from vsense.common.text import read_table
+from vsense.structure.assembly import Layout
+from vsense.structure.exports.numbers import number_or_none
+from vsense.structure.labels import LabelIndex, rotations
+from vsense.structure.places import LabelledPlaces
+
+_COLUMNS = ("name", "dof", "factor")
+
+
+def labelled_places(layout: Layout, table: Path | None) -> LabelledPlaces:
+    """The model's DOFs, and the names in its recovery table."""
+    dofs = layout.labels
+    angles = rotations(dofs.labels) | rotations(layout.exported.labels)
+    if table is None:
+        return LabelledPlaces(dofs, csr_array((0, len(angles))), angles, layout.units)
+    names: dict[str, int] = {}
+    factors: dict[tuple[int, int], float] = {}
+    for name, dof, text in _rows(table):
+        where = f"{table}: the row {name}, {dof}, {text}"
+        column, factor = dofs.find(dof), number_or_none(text)
+        if column is None:
+            raise InputError(f"{where}: the model has no DOF {dof!r}. {dofs.hint(dof)}")
+        if factor is None or not np.isfinite(factor):
+            raise InputError(f"{where}: the factor is not a finite number")
+        if dofs.find(name) is not None:
+            raise InputError(f"{where}: {name!r} is the label of a DOF. Choose another name")
+        entry = (names.setdefault(name, len(names)), column)
+        factors[entry] = factors.get(entry, 0.0) + factor
+    rows, columns = np.array(list(factors)).T
+    values = np.array(list(factors.values())) * layout.per_si[columns]
+    recovery = csr_array((values, (rows, columns)), shape=(len(names), len(angles)))
+    only_angles = abs(recovery) @ (1.0 * ~angles) == 0
+    return LabelledPlaces(
+        LabelIndex(dofs.labels + tuple(names)), recovery, np.r_[angles, only_angles], layout.units
+    )
+
+
+def _rows(table: Path) -> list[list[str]]:
+    """The name, DOF and factor of each row. A header may give the columns in any order."""
+    rows, order, width = read_table(table), [0, 1, 2], 3
+    for number, row in enumerate(rows):
+        header = [cell.casefold() for cell in row]
+        if set(_COLUMNS) <= set(header):
+            order, width = [header.index(column) for column in _COLUMNS], len(header)
+            rows = [below for below in rows[number + 1 :] if below != row]
+            break
+    if not rows:
+        raise InputError(f"{table}: the recovery table has no rows of name, dof, factor")
+    for row in rows:
+        if len(row) <= max(order) or any(row[width:]) or not all(row[i] for i in order):
+            raise InputError(f"{table}: the row {', '.join(row)[:80]!r} is not name, dof, factor")
+    return [[row[i] for i in order] for row in rows]

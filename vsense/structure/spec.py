@@ -1,0 +1,221 @@
+"""The `[model]` table of a project file."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from vsense.common.errors import InputError, suggest
+from vsense.common.settings import Settings, parse
+from vsense.structure.limits import MAX_DOFS, MAX_ELEMENTS, MAX_MODES
+from vsense.structure.units import system_name
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _ratio(value: float) -> float:
+    if not 0 <= value < 1:
+        raise ValueError(f"a damping ratio lies between 0 and 1, not at {value:g}. 2% is 0.02")
+    return value
+
+
+def _explain_bare_ratio(value: Any) -> Any:
+    if isinstance(value, int | float):
+        raise ValueError(f"write a ratio as damping = {{ modal = {value} }}")
+    return value
+
+
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Ratio = Annotated[Number, AfterValidator(_ratio)]
+Ratios = Annotated[tuple[Ratio, ...], BeforeValidator(_listed), Field(min_length=1)]
+Labels = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+UnitSystem = Annotated[str, AfterValidator(system_name)]
+File = Annotated[str, Field(strict=True, min_length=1)]
+Matrix = File | Number | tuple[Number, ...] | tuple[tuple[Number, ...], ...]
+# One value, or the values at a section's start and end.
+Taper = Annotated[tuple[Positive, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)]
+TaperFromZero = Annotated[
+    tuple[NotNegative, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)
+]
+
+
+class DampingSpec(Settings):
+    """Modal ratios, or the factors of damping = a mass + b stiffness."""
+
+    modal: Ratios | None = None
+    rayleigh: tuple[NotNegative, NotNegative] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.modal is None) == (self.rayleigh is None):
+            raise ValueError("give either modal = ratio or rayleigh = [a, b]")
+        return self
+
+
+AnyDamping = Annotated[
+    DampingSpec | File | tuple[tuple[Number, ...], ...] | None,
+    BeforeValidator(_explain_bare_ratio),
+]
+ProportionalDamping = Annotated[DampingSpec | None, BeforeValidator(_explain_bare_ratio)]
+
+
+class StructureSpec(Settings):
+    """The keys that every structural kind has."""
+
+    hold: Literal["first-order", "zero-order"] = "first-order"
+    modes: Annotated[int, Field(strict=True, ge=1, le=MAX_MODES)] | None = None
+
+
+class ChainSpec(StructureSpec):
+    """Masses in a row, each tied by a spring to the one before, and the first to the ground."""
+
+    kind: Literal["chain"] = "chain"
+    masses: Annotated[tuple[NotNegative, ...], Field(min_length=1, max_length=MAX_DOFS)]
+    stiffnesses: tuple[NotNegative, ...]
+    damping: AnyDamping = None
+    units: UnitSystem = "m-kg"
+
+    @model_validator(mode="after")
+    def _one_spring_a_mass(self) -> Self:
+        if len(self.masses) != len(self.stiffnesses):
+            raise ValueError(
+                f"there are {len(self.masses)} masses and {len(self.stiffnesses)} stiffnesses. "
+                "Give one spring for each mass, from the ground up"
+            )
+        return self
+
+
+class MatricesSpec(StructureSpec):
+    """Mass and stiffness matrices, as a finite-element program exports them."""
+
+    kind: Literal["matrices"] = "matrices"
+    mass: Matrix
+    stiffness: Matrix
+    damping: AnyDamping = None
+    dofs: File | tuple[str, ...] | None = None
+    recovery: File | None = None
+    fixed: Labels = ()
+    units: UnitSystem = "m-kg"
+
+
+class Section(Settings):
+    """A length of beam: a tube, or any cross-section by its properties."""
+
+    name: str | None = None
+    length: Positive
+    diameter: Taper | None = None
+    thickness: Taper | None = None
+    bending_stiffness: Taper | None = None
+    mass_per_length: TaperFromZero | None = None
+    fibre_distance: Taper | None = None
+    added_mass: NotNegative = 0.0
+    youngs_modulus: Positive | None = None
+    density: NotNegative | None = None
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        tube = (self.diameter, self.thickness)
+        general = (self.bending_stiffness, self.mass_per_length)
+        if not ((all(tube) and not any(general)) or (all(general) and not any(tube))):
+            raise ValueError(
+                "give either diameter and thickness, or bending_stiffness and mass_per_length"
+            )
+        if self.diameter and self.thickness:
+            if any(2 * self.thickness[end] > self.diameter[end] for end in (0, -1)):
+                raise ValueError("thickness is more than half the diameter. Give both in metres")
+        elif self.density is not None:
+            raise ValueError("density has no effect beside mass_per_length. Leave it out")
+        return self
+
+
+class PointMass(Settings):
+    at: Number
+    mass: NotNegative
+    inertia: NotNegative = 0.0
+
+
+class Spring(Settings):
+    """A spring from the beam to the ground."""
+
+    name: str | None = None
+    at: Number
+    stiffness: NotNegative = 0.0
+    rotational_stiffness: NotNegative = 0.0
+
+    @model_validator(mode="after")
+    def _has_stiffness(self) -> Self:
+        if not (self.stiffness or self.rotational_stiffness):
+            raise ValueError("give stiffness or rotational_stiffness")
+        return self
+
+
+class Support(Settings):
+    at: Number
+    kind: Literal["pinned", "clamped"] = "pinned"
+
+
+class BeamSpec(StructureSpec):
+    """A beam that bends in one plane."""
+
+    kind: Literal["beam"] = "beam"
+    sections: Annotated[tuple[Section, ...], Field(min_length=1, max_length=MAX_ELEMENTS)]
+    supports: Literal["cantilever", "pinned", "clamped", "springs"] | tuple[Support, ...] = (
+        "cantilever"
+    )
+    masses: tuple[PointMass, ...] = ()
+    springs: tuple[Spring, ...] = ()
+    start: Number = 0.0
+    youngs_modulus: Positive | None = None
+    density: NotNegative = 7850.0
+    elements: Annotated[int, Field(strict=True, ge=1, le=MAX_ELEMENTS)] = 120
+    damping: ProportionalDamping = None
+
+
+class ModesSpec(StructureSpec):
+    """Frequencies, damping ratios and mass-normalised shapes."""
+
+    kind: Literal["modes"] = "modes"
+    table: File
+    damping: ProportionalDamping = None
+    units: UnitSystem = "m-kg"
+
+
+class StateSpaceSpec(Settings):
+    """x(k+1) = A x + B u and y = C x + D u."""
+
+    kind: Literal["state-space"] = "state-space"
+    A: Matrix
+    B: Matrix | None = None
+    C: Matrix
+    D: Matrix | None = None
+    states: Labels | None = None
+    inputs: Labels | None = None
+    outputs: Labels | None = None
+    sample_rate: Positive | None = None
+
+
+ModelSpec = ChainSpec | MatricesSpec | BeamSpec | ModesSpec | StateSpaceSpec
+
+_KINDS: dict[str, type[ModelSpec]] = {
+    "chain": ChainSpec,
+    "matrices": MatricesSpec,
+    "beam": BeamSpec,
+    "modes": ModesSpec,
+    "state-space": StateSpaceSpec,
+}
+
+
+def parse_model(table: Mapping[str, Any], where: str) -> ModelSpec:
+    """Validate a `[model]` table. Messages start with `where`."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where}: should be a table with a kind, one of {', '.join(_KINDS)}")
+    if "kind" not in table:
+        raise InputError(f"{where}: kind: this key is required. Use one of {', '.join(_KINDS)}")
+    kind = str(table["kind"])
+    if kind not in _KINDS:
+        raise InputError(f"{where}: kind: unknown kind {kind!r}. {suggest(kind, _KINDS)}")
+    return parse(_KINDS[kind], table, where)
