@@ -1,0 +1,201 @@
+"""From a record as it was read to signals that a filter can use."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+import xarray as xr
+
+from vsense.common.errors import InputError
+from vsense.common.notices import warn
+from vsense.records import drift
+from vsense.records.band import band_sections, check_band, filter_both_ways
+from vsense.records.channels import Channel, factor_to_si, locate
+from vsense.records.clock import SHORTEST, SMALLEST_SHARE, Clock, read_clock, reconcile
+from vsense.records.resampling import resample
+from vsense.records.signals import Signals
+from vsense.records.stamps import written_stamps
+from vsense.records.trace import Trace, load
+
+_ACCELERATIONS = ("acceleration", "ground-acceleration")
+_MEAN_IS_SIGNAL = ("displacement", "strain", "stress", "force")
+
+Band = tuple[float, float] | None
+
+
+def condition(
+    record: xr.Dataset,
+    channels: Sequence[Channel],
+    *,
+    source: str,
+    sample_rate: float | None = None,
+    band: Band = None,
+) -> Signals:
+    """Take channels from a record, in SI, evenly sampled and with their faults dealt with.
+
+    Parameters
+    ----------
+    record
+        One variable for each column, in memory or lazy. It is not changed, and must stay open
+        while `Signals.time` is read.
+    channels
+        What to take. A reference that the record lacks is left out.
+    source
+        Names the record in messages.
+    sample_rate
+        In Hz; needed only if the record has no time.
+    band
+        Edges in Hz of a zero-phase band-pass; a lower edge of 0 makes it a low-pass.
+
+    Raises
+    ------
+    InputError
+        If a measured channel is absent, a unit or the time is wrong, or no sensor is usable.
+    """
+    if sample_rate is not None and not 0 < sample_rate < math.inf:
+        raise InputError(f"{source}: `sample_rate` is {sample_rate}. Give a rate above 0, in Hz.")
+    with ExitStack() as files:
+        main, traces = _load(record, channels, sample_rate, source, files)
+        if band is not None:
+            band = (float(band[0]), float(band[1]))
+            check_band(band, main.rate, f"{source}: ")
+        dropped: dict[str, str] = {}
+
+        def leave_out(trace: Trace, cause: str | None) -> None:
+            if cause:
+                warn(f"{source}: {trace.channel.label} is left out: {cause}.")
+                dropped[trace.channel.name] = cause
+                del traces[trace.channel.name]
+                trace.close()
+
+        for trace in list(traces.values()):
+            leave_out(trace, _too_little(trace))
+        band = _common_band(list(traces.values()), main, band, source)
+        keeps_mean = band is None or band[0] == 0
+        sections = None if band is None else band_sections(band, main.rate)
+        means = {}
+        for name, trace in list(traces.items()):
+            level = _even_out(trace, main, source)
+            if cause := _too_little(trace):
+                leave_out(trace, cause)
+                continue
+            if sections is not None:
+                filter_both_ways(trace.values, sections)
+            quantity, level = trace.channel.quantity, level if keeps_mean else 0.0
+            trace.shift(level if quantity is None else 0.0, trace.factor)
+            means[name] = level * trace.factor if quantity in _MEAN_IS_SIGNAL else 0.0
+
+        kept = tuple(trace.channel for trace in traces.values())
+        if not any(channel.role == "sensor" for channel in kept):
+            causes = "; ".join(f"{name!r}: {cause}" for name, cause in dropped.items())
+            raise InputError(f"{source}: no sensor is usable ({causes}). Check the columns.")
+        sds = {name: trace.sd() for name, trace in traces.items()}
+        time = main.stamps[:] if main.stamps.length <= 1 << 20 else main.stamps
+        files.pop_all()
+        return Signals(
+            main.rate, main.uniform_length, band, kept, dropped, means, sds, time, main, traces
+        )
+
+
+def _load(
+    record: xr.Dataset,
+    channels: Sequence[Channel],
+    sample_rate: float | None,
+    source: str,
+    files: ExitStack,
+) -> tuple[Clock, dict[str, Trace]]:
+    """The clock of the record's own axis, and each channel that the record has."""
+    names = [channel.name for channel in channels]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{source}: two channels are named {twice[0]!r}. Rename one.")
+    found = [
+        (channel, variable, factor_to_si(channel, variable, source))
+        for channel in channels
+        if (variable := locate(record, channel, source)) is not None
+    ]
+    sensed = [str(variable.dims[0]) for channel, variable, _ in found if channel.role == "sensor"]
+    if not sensed:
+        raise InputError(f"{source}: there is no sensor. Name at least one under [sensors].")
+    own = "time" if "time" in sensed else sensed[0]
+    main = read_clock(record, own, sample_rate, source)
+    files.callback(main.close)
+    if sample_rate is not None:
+        main = reconcile(main, sample_rate, source)
+
+    clocks, traces = {own: main}, {}
+    for channel, variable, factor in found:
+        dimension = str(variable.dims[0])
+        if dimension not in clocks:
+            where = f"{source}: {channel.label}"
+            try:
+                clocks[dimension] = _other_clock(record, dimension, main, where)
+            except InputError as error:
+                if channel.role != "reference":
+                    raise
+                warn(f"{error} This reference is not scored.")
+                continue
+            files.callback(clocks[dimension].close)
+        traces[channel.name] = load(channel, variable, clocks[dimension], factor)
+        files.callback(traces[channel.name].close)
+    return main, traces
+
+
+def _other_clock(record: xr.Dataset, dimension: str, main: Clock, where: str) -> Clock:
+    if written_stamps(record, dimension, where) is not None:
+        clock = read_clock(record, dimension, None, where)
+        if main.stamps.written is not None and clock.stamps.dtype == main.stamps.dtype:
+            return clock
+        clock.close()
+    raise InputError(
+        f"{where} is sampled apart from the sensors, and cannot be lined up with them. "
+        "Give every channel a time, all in seconds or all as dates."
+    )
+
+
+def _too_little(trace: Trace) -> str | None:
+    share = 0 if trace.channel.role == "reference" else SMALLEST_SHARE
+    if trace.present_count >= max(SHORTEST // 2, share * len(trace)):
+        return None
+    if not trace.present_count:
+        return "all its values are missing"
+    return f"only {trace.present_count} of its {len(trace)} samples are usable"
+
+
+def _common_band(traces: Sequence[Trace], main: Clock, band: Band, source: str) -> Band:
+    """The band, narrowed so that a slow channel is not read as proof of no fast motion."""
+    measured = [trace for trace in traces if trace.channel.role != "reference"]
+    slowest = min(measured, key=lambda trace: trace.clock.rate, default=None)
+    if slowest is None or slowest.clock.rate > 0.95 * main.rate:
+        return band
+    rate = slowest.clock.rate
+    where = f"{source}: {slowest.channel.label} is sampled at only {rate:.6g} Hz"
+    if band is not None:
+        check_band(band, rate, f"{where}, and ")
+        return band
+    warn(
+        f"{where}, so all channels and results are limited to {0.45 * rate:.4g} Hz. "
+        "Leave that channel out to keep higher frequencies."
+    )
+    return 0.0, 0.45 * rate
+
+
+def _even_out(trace: Trace, main: Clock, source: str) -> float:
+    """Centre a trace, fill it and put it on the even axis. Gives the level that was removed."""
+    level = 0.0
+    if trace.channel.quantity in _ACCELERATIONS:
+        drift.remove_line(trace)
+    else:
+        level = trace.mean()
+        trace.shift(-level)
+    trace.fill_gaps()
+
+    clock = trace.clock
+    if clock is not main or clock.instants is not None:
+        delay = float(clock.stamps.since(main.origin, slice(0, 1))[0])
+        resample(trace, main, delay)
+    if clock is not main:
+        warn(
+            f"{source}: {trace.channel.label} has its own time axis, at {clock.rate:.6g} Hz, and "
+            f"is resampled to the record's {main.rate:.6g} Hz."
+        )
+    return level

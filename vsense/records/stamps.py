@@ -1,0 +1,118 @@
+"""A record's time stamps, as written and as seconds from the first."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vsense.common.errors import InputError
+from vsense.common.samples import Array, Samples, read
+
+_SECONDS = {
+    name: seconds
+    for names, seconds in (
+        (("ns", "nanoseconds"), 1e-9),
+        (("us", "µs", "μs", "microseconds"), 1e-6),
+        (("ms", "msec", "milliseconds"), 1e-3),
+        (("min", "minutes"), 60.0),
+        (("h", "hours"), 3600.0),
+        (("d", "days"), 86400.0),
+    )
+    for name in names
+}
+
+
+def slicer(variable: xr.Variable) -> Samples:
+    """A variable's rows, without the cost of xarray's indexing where they are in memory."""
+    return variable.values if variable.size <= 1 << 16 else variable
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Time as float seconds or datetime64[ns], read by slice; counted out if there is none."""
+
+    written: Samples | None
+    length: int
+    dtype: np.dtype
+    seconds_per_unit: float = 1.0
+    rate: float = 1.0
+    first_line: int | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.length,)
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, rows: Any, /) -> Array:
+        if self.written is None:
+            picked = range(self.length)[rows]
+            if isinstance(picked, int):
+                return np.float64(picked / self.rate)  # type: ignore[return-value]
+            return np.arange(picked.start, picked.stop, picked.step) / self.rate
+        stamps = read(self.written, rows)
+        if stamps.dtype.kind == "M":
+            return stamps.astype(self.dtype)
+        if stamps.dtype.kind == "m":
+            return stamps / np.timedelta64(1, "s")
+        return stamps.astype(float) * self.seconds_per_unit
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+    def since(self, origin: Any, rows: slice) -> Array:
+        """Seconds from the stamp `origin` to those of `rows`."""
+        elapsed = self[rows] - origin
+        return elapsed / np.timedelta64(1, "s") if self.dtype.kind == "M" else elapsed
+
+    def place(self, row: int) -> str:
+        """A row, counted from 0, as a message names it."""
+        line = "" if self.first_line is None else f" (line {self.first_line + row})"
+        return f"row {row + 1}{line}"
+
+    def text(self, row: int) -> str:
+        """A row's stamp, as a message shows it."""
+        stamp = self[row : row + 1][0]
+        if self.dtype.kind == "M":
+            return str(np.datetime_as_string(stamp, unit="us"))
+        return f"{stamp:.15g} s"
+
+
+def counted_stamps(length: int, rate: float) -> Stamps:
+    """Stamps from 0 for a record that has none."""
+    return Stamps(None, length, np.dtype(float), rate=rate)
+
+
+def written_stamps(record: xr.Dataset, dimension: str, source: str) -> Stamps | None:
+    """The stamps along a dimension, or None if the record has none."""
+    along = [str(name) for name in record.coords if record.variables[name].dims == (dimension,)]
+    if dimension in along:
+        name = dimension
+    elif timed := [
+        name
+        for name in along
+        if "time" in name.casefold() or name == "t" or record.variables[name].dtype.kind in "Mm"
+    ]:
+        name = timed[0]
+    else:
+        return None
+    variable = record.variables[name]
+    kind = variable.dtype.kind
+    if kind not in "fiuMm":
+        raise InputError(
+            f"{source}: the time coordinate {name!r} has type {variable.dtype}. "
+            "Give it as seconds or as datetime64."
+        )
+    if kind in "iu" and "time" not in name.casefold() and name != "t":
+        return None  # Row numbers, such as the index of a table.
+    unit = str(variable.attrs.get("units", "")).casefold().partition(" since ")[0].strip()
+    first_line = record.attrs.get("first_line")
+    return Stamps(
+        slicer(variable),
+        variable.size,
+        np.dtype("datetime64[ns]" if kind == "M" else float),
+        seconds_per_unit=_SECONDS.get(unit, 1.0),
+        first_line=None if first_line is None else int(first_line),
+    )
