@@ -1,0 +1,129 @@
+"""Channels as readers find them, and the dataset that they make."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vsense.common.errors import InputError
+from vsense.common.samples import spans
+from vsense.records.readers.guards import Where, check_shape
+from vsense.records.readers.lazy import Column, Lazy, for_xarray
+
+# xarray holds an indexed coordinate in memory, so a longer one gets no index.
+MAX_INDEXED = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One column of a file. Until time is told from data, it may be either."""
+
+    name: str
+    values: Column
+    column: int
+    unit: str = ""
+    header: str = ""
+    group: str = ""
+    time: Column | None = None
+    is_clock: bool = False
+    time_guessed: bool = False
+
+
+def assemble(
+    channels: Sequence[Channel], where: Where, close: Callable[[], None] | None = None
+) -> xr.Dataset:
+    """The dataset of `read_record`. The axis that holds the most values is called ``time``."""
+    channels = sorted((c for c in channels if len(c.values)), key=lambda c: c.column)
+    if not channels:
+        raise InputError(f"{where}: holds no channel of numbers. Check that it is a record.")
+    check_shape(where, max(len(c.values) for c in channels), len(channels))
+    axes = _axes(channels)
+    dimensions = ["time", *(f"time_{number}" for number in range(2, len(axes) + 1))]
+    dimension_of = {c: name for name, axis in zip(dimensions, axes, strict=True) for c in axis}
+    variables = {
+        name: xr.Variable(dimension_of[channel], for_xarray(channel.values), attrs)
+        for channel, name, attrs in _named(channels, dimensions)
+    }
+    times = {
+        name: axis[0].time
+        for name, axis in zip(dimensions, axes, strict=True)
+        if axis[0].time is not None
+    }
+    short = {name: (name, time[:]) for name, time in times.items() if len(time) <= MAX_INDEXED}
+    long = {n: xr.Variable(n, for_xarray(time)) for n, time in times.items() if n not in short}
+    if long:
+        record = xr.Dataset(variables, xr.Coordinates(long, indexes={})).assign_coords(short)
+    else:
+        record = xr.Dataset(variables, short)
+    if any(channel.time_guessed for channel in channels):
+        record.attrs["time_guessed"] = 1
+    record.set_close(close)
+    return record
+
+
+def _axes(channels: Sequence[Channel]) -> list[list[Channel]]:
+    axes: list[list[Channel]] = []
+    known: dict[tuple[int, int], list[Channel]] = {}
+    for channel in channels:
+        key = (id(channel.time), len(channel.values))
+        if key not in known:
+            known[key] = next((axis for axis in axes if _same_axis(axis[0], channel)), [])
+            if not known[key]:
+                axes.append(known[key])
+        known[key].append(channel)
+    return sorted(axes, key=lambda axis: -len(axis) * len(axis[0].values))
+
+
+def _same_axis(one: Channel, other: Channel) -> bool:
+    if len(one.values) != len(other.values) or one.time is None or other.time is None:
+        return False
+    return one.time.dtype == other.time.dtype and all(
+        np.array_equal(one.time[rows], other.time[rows]) for rows in spans(len(one.time))
+    )
+
+
+def _named(
+    channels: Sequence[Channel], dimensions: Sequence[str]
+) -> list[tuple[Channel, str, dict[str, Any]]]:
+    """Each channel with a name that no other has, and its attributes."""
+    counts = Counter(channel.name for channel in channels)
+    taken = {*dimensions, *counts}
+    named = []
+    for channel in channels:
+        name = channel.name
+        attrs: dict[str, Any] = {"column": channel.column}
+        if counts[name] > 1:
+            attrs["ambiguous"] = name
+        if not name or counts[name] > 1 or name in dimensions:
+            if not name:
+                attrs.pop("ambiguous", None)
+            name = f"{channel.group}/{name}" if channel.group else name or str(channel.column)
+            while name in taken:
+                name = f"{name} ({channel.column})"
+            taken.add(name)
+        if channel.unit:
+            attrs["units"] = channel.unit
+        if channel.header not in ("", name):
+            attrs["header"] = channel.header
+        named.append((channel, name, attrs))
+    return named
+
+
+def even_time(start: float | np.datetime64, step: float, length: int, where: Where) -> Lazy:
+    """`length` instants, `step` seconds apart."""
+    if not (0 < step * max(length, 1) < 4e9 and np.isfinite(start)):
+        raise InputError(
+            f"{where}: gives a start of {start} and a time step of {step:g} s, which cannot be "
+            "right. Export the record again."
+        )
+
+    def fetch(first: int, stop: int) -> Any:
+        seconds = np.arange(first, stop) * step
+        if isinstance(start, np.datetime64):
+            return start + np.rint(seconds * 1e9).astype("m8[ns]")
+        return start + seconds
+
+    return Lazy(fetch, length, np.dtype("M8[ns]" if isinstance(start, np.datetime64) else float))

@@ -1,0 +1,145 @@
+"""The names and units in the rows above a table's data."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from vsense.common.errors import InputError
+from vsense.common.notices import warn
+from vsense.common.text import WHITESPACE, is_comment, split
+from vsense.records.readers.cells import Kind, kind_of
+from vsense.records.readers.labels import bare_unit, is_unit, split_heading, time_likeness
+
+_HEADER_ROWS = 40
+_UNITS_LABEL = re.compile(r"(?:y_?)?(?:units?|einheit(?:en)?|unités?)\s*:?", re.IGNORECASE)
+_NAMES_LABEL = re.compile(r"(?:channel ?)?names?\s*:?|channels?\s*:?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Heading:
+    name: str = ""
+    unit: str = ""
+    text: str = ""
+
+
+def read_header(
+    above: Sequence[tuple[int, str]], kinds: Sequence[Kind], separator: str, where: str
+) -> list[Heading]:
+    """A heading for each column, or none, from the numbered lines above the data.
+
+    `where` ends with the word for a line, so that its number can follow.
+    """
+    above = [(n, line) for n, line in above if re.search(r"[\w%°]", line)][-_HEADER_ROWS:]
+    rows = [_cells(line, kinds, separator) for _, line in above]
+    measured = [i for i, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.STAMP)]
+    candidates = [
+        i for i, row in enumerate(rows) if _may_name(row, measured, len(kinds), separator)
+    ]
+    # A row such as "m,s,g" holds units only if another row can hold the names.
+    named = [i for i in candidates if _unit_share(rows[i]) <= 0.5 or _names_time(rows[i])]
+    if not candidates:
+        if above and not is_comment(above[-1][1]):
+            _check_title(above[-1][0], rows[-1], len(kinds), separator, where)
+        return []
+    chosen = max(named or candidates[:1], key=lambda i: _merit(rows, i, measured))
+    units = _units_row(rows, chosen, len(kinds), separator)
+    headings = []
+    for column, text in enumerate(rows[chosen]):
+        name, unit = split_heading(text)
+        below = bare_unit(units[column]) if column < len(units) else ""
+        if unit and below and unit.casefold() != below.casefold() and is_unit(below):
+            raise InputError(
+                f"{where} {above[chosen][0]}: the column {text!r} is also said to be in {below!r} "
+                "by the row of units. Remove the unit that is wrong."
+            )
+        headings.append(Heading(name, unit or below, text))
+    return headings
+
+
+def _cells(line: str, kinds: Sequence[Kind], separator: str) -> list[str]:
+    if is_comment(line):
+        line = re.sub(r"^\s*(?:[#%!]+|//) *", "", line)
+    cells = split(line, separator)
+    if separator != WHITESPACE:
+        # numpy.savetxt leaves the header as typed, which is often with spaces.
+        words = line.split()
+        is_spaced = len(cells) == 1 < len(kinds) == len(words) and time_likeness(words[0])
+        return words if is_spaced else cells
+    # Spaces part the cells, but headings may hold spaces too.
+    with_units = re.findall(r"[^\s\[(]+(?:\s*(?:\[[^\]]*\]|\([^)]*\)))?", line)
+    by_gap = re.split(r"\s{2,}|\t", line.strip())
+    by_unit = [cell.strip() for cell in re.split(r"(?<=[\])])\s", line.strip())]
+    by_comma = split(line, ",") if len(kinds) > 1 else []
+    options = [cells] if '"' in line else [with_units, by_gap, by_unit, by_comma]
+    if all(cell[0] in "[(" for cell in cells if cell):
+        options = [cells, by_unit]
+    for option in options:
+        if len(option) == len(kinds):
+            return option
+    for option in options:
+        if len(option) == len(kinds) - 1 and list(kinds[:2]) == [Kind.STAMP] * 2:
+            return [option[0], "", *option[1:]]
+    return cells
+
+
+def _may_name(row: list[str], measured: list[int], width: int, separator: str) -> bool:
+    if len(row) <= measured[-1] or (separator == WHITESPACE and len(row) != width):
+        return False
+    filled = [row[column] for column in measured if row[column]]
+    if 2 * len(filled) <= len(measured) and not (filled and _names_time(row) and width == 2):
+        return len(measured) == 2 and not row[0] and bool(filled)
+    if row[0].endswith((":", "=")) and not _NAMES_LABEL.fullmatch(row[0]):
+        return False
+    values = [cell for cell in filled if kind_of(cell) in (Kind.NUMBER, Kind.STAMP)]
+    return len(values) == len(set(values)) and not any(":" in cell for cell in values)
+
+
+def _names_time(row: list[str]) -> bool:
+    return any(time_likeness(*split_heading(cell)) for cell in row)
+
+
+def _unit_share(row: list[str]) -> float:
+    filled = [cell for cell in row if cell]
+    units = [cell for cell in filled if is_unit(cell) or bare_unit(cell) != cell]
+    return len(units) / len(filled) if filled else 0.0
+
+
+def _merit(rows: list[list[str]], index: int, measured: list[int]) -> tuple[float, ...]:
+    """Names are words, include time, differ from each other and stand near the data."""
+    row = rows[index]
+    words = sum(kind_of(row[column]) is Kind.TEXT for column in measured)
+    is_labelled = bool(_NAMES_LABEL.fullmatch(row[0]))
+    distinct = len({row[column] for column in measured} - {""})
+    return (2 * words > len(measured), _names_time(row) or is_labelled, distinct, index)
+
+
+def _units_row(rows: list[list[str]], names: int, width: int, separator: str) -> list[str]:
+    for row in rows:
+        if len(row) >= width and row is not rows[names] and _UNITS_LABEL.fullmatch(row[0]):
+            return ["", *row[1:]]
+    below = [
+        row
+        for row in rows[names + 1 :]
+        if (separator != WHITESPACE or len(row) == width) and not _holds_values(row)
+    ]
+    best = max(below, key=_unit_share, default=[])
+    return best if _unit_share(best) > 0 else []
+
+
+def _holds_values(row: list[str]) -> bool:
+    numbers = [cell for cell in row if kind_of(cell) is Kind.NUMBER]
+    return bool(numbers) and (set(numbers) != {"1"} or not is_unit(row[0]))
+
+
+def _check_title(number: int, row: list[str], width: int, separator: str, where: str) -> None:
+    """The line above the data fits no column. That is harmless only if it is a title."""
+    filled = [cell for cell in row if cell]
+    if len(filled) < 2 or any(kind_of(cell) is not Kind.TEXT for cell in filled):
+        return
+    fault = f"{where} {number}: has {len(filled)} headings, but the rows below have {width} cells."
+    if separator == "," and len(row) < width:
+        raise InputError(
+            f"{fault} If commas are both the separator and the decimal mark, export the file "
+            "with semicolons; otherwise give each column a heading, or put # before a title."
+        )
+    warn(f"{fault} It is taken as a title, so columns are known by position and have no unit.")

@@ -1,0 +1,139 @@
+"""A long text file as blocks of numbered lines, and what may be wrong with its end."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from vsense.common.errors import InputError
+from vsense.common.notices import warn
+from vsense.common.text import (
+    SAMPLE_BYTES,
+    detect_encoding,
+    is_comment,
+    is_number,
+    read_bytes,
+    split,
+)
+from vsense.records.readers.cells import Kind, kind_of
+from vsense.records.readers.guards import MAX_LINE, Where
+from vsense.records.readers.hints import ReadHints
+from vsense.records.readers.layout import Layout
+
+BLOCK_CHARACTERS = 4 << 20
+_FOOTER_LINES = 20
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
+
+
+@dataclass(frozen=True)
+class Block:
+    """Lines that start at the line `first`. `is_cut` says that the file ends in mid-line."""
+
+    first: int
+    lines: list[str]
+    is_last: bool
+    is_cut: bool
+
+
+def open_text(path: Path, hints: ReadHints) -> IO[str] | None:
+    """The file opened in its own encoding, or None if it is not text."""
+    detected = detect_encoding(read_bytes(path, SAMPLE_BYTES))
+    if detected is None:
+        return None
+    # A file that marks itself as Unicode knows better than a key meant for the others.
+    is_marked = detected.startswith("utf-") and detected != "utf-8"
+    return path.open(
+        encoding=detected if is_marked else hints.encoding or detected, errors="replace"
+    )
+
+
+def blocks(file: IO[str], where: Where) -> Iterator[Block]:
+    """The file's lines, a few megabytes at a time."""
+
+    def read() -> str:
+        try:
+            text = file.read(BLOCK_CHARACTERS)
+            rest = file.readline(MAX_LINE)
+        except (OSError, UnicodeError) as error:
+            raise InputError(f"{where}: cannot be read ({error}). Check its encoding.") from error
+        return text + rest
+
+    first, text = 1, read().lstrip("\ufeff")
+    while text:
+        following = read()
+        if len(following) < BLOCK_CHARACTERS:
+            text, following = (text + following).rstrip("\0\x1a"), ""
+        lines = text.removesuffix("\n").split("\n")
+        if max(map(len, lines)) >= MAX_LINE:
+            number = first + next(i for i, line in enumerate(lines) if len(line) >= MAX_LINE)
+            raise InputError(
+                f"{where}, line {number}: is longer than the limit of {MAX_LINE:,} characters. "
+                "A record has one row for each sample."
+            )
+        if '"' in text:
+            _join_quoted(lines)
+        yield Block(first, lines, not following, not text.endswith("\n"))
+        first, text = first + len(lines), following
+
+
+def _join_quoted(lines: list[str]) -> None:
+    """Join a quoted cell that runs over a few lines. Blank lines keep the numbering."""
+    for index in [i for i, line in enumerate(lines) if line.count('"') % 2]:
+        if lines[index].count('"') % 2 and _OPEN_QUOTE.search(lines[index]):
+            for stop in range(index + 2, min(index + 200, len(lines)) + 1):
+                if '"' not in lines[stop - 1] and (
+                    stop > index + 3 or _has_values(lines[stop - 1])
+                ):
+                    break
+                joined = " ".join(lines[index:stop])
+                if joined.count('"') % 2 == 0:
+                    lines[index:stop] = [joined] + [""] * (stop - index - 1)
+                    break
+
+
+def _has_values(line: str) -> bool:
+    return any(map(is_number, re.split(r"[,;\t|]", line)))
+
+
+def kept_at_end(lines: list[str], numbers: list[int], is_cut: bool, layout: Layout) -> int:
+    """How many of a file's last lines are data, without a footer or a line that was cut short."""
+    kept = len(lines)
+    while kept > max(1, len(lines) - _FOOTER_LINES) and _is_footer(lines[kept - 1], layout):
+        kept -= 1
+    if kept < len(lines):
+        warn(
+            f"{layout.where} {numbers[kept]}: the text from here to the end is not data, and is left out."
+        )
+    elif kept > 1 and _is_cut_short(lines[-_FOOTER_LINES:], is_cut, layout):
+        kept -= 1
+        warn(f"{layout.where} {numbers[kept]}: the last line is cut short, and is left out.")
+    return kept
+
+
+def _is_footer(line: str, layout: Layout) -> bool:
+    """Whether a line starts with a word where data has a value, as "Total" or "End" does."""
+    first = split(line, layout.separator)[0]
+    is_word = kind_of(first) is Kind.TEXT and re.match(r"[\W_]*[^\W\d_]{2}|[*=_-]{3}", first)
+    return bool(is_word) and layout.kinds[0] is not Kind.TEXT and not is_comment(line)
+
+
+def _is_cut_short(lines: list[str], is_cut: bool, layout: Layout) -> bool:
+    *earlier, last = (split(line, layout.separator) for line in lines)
+    if len(last) < min(map(len, earlier)) and (is_cut or not layout.ragged):
+        return True
+    column = len(last) - 1
+    if not is_cut or column >= len(layout.kinds) or layout.kinds[column] is Kind.TEXT:
+        return False
+    if lines[-1].count('"') % 2 or kind_of(last[-1]) is Kind.TEXT or last[-1] == "-":
+        return True
+    # A number can lose digits and still be one. That shows only if all others have one form.
+    forms = {_form(row[column]) for row in earlier if column < len(row)}
+    return len(earlier) > 3 and len(forms) == 1 and 0 <= _form(last[-1]) < forms.pop()
+
+
+def _form(cell: str) -> int:
+    """The length of a number from its decimal mark on, of a stamp, or -1 for anything else."""
+    if kind_of(cell) is Kind.STAMP:
+        return len(cell)
+    return len(cell.lstrip("+-0123456789")) if is_number(cell) else -1

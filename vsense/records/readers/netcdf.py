@@ -1,0 +1,184 @@
+"""netCDF, classic and HDF5-based, read lazily."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vsense.common.errors import InputError
+from vsense.common.samples import Array
+from vsense.records.readers.channels import Channel, assemble, even_time
+from vsense.records.readers.guards import check_shape, reading
+from vsense.records.readers.hints import ReadHints
+from vsense.records.readers.labels import time_likeness, time_unit
+from vsense.records.readers.lazy import Lazy
+from vsense.records.readers.netcdf_classic import check_classic
+from vsense.records.readers.registry import hookimpl
+from vsense.records.readers.stamps import StampReader, detect_day_first, stamp_parts
+from vsense.records.readers.timing import attach_time, check_time_hint
+
+_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
+_REAL_CALENDARS = ("", "standard", "gregorian", "proleptic_gregorian")
+_RATES = ("sample_rate", "sampling_rate", "sampling_frequency", "fs")
+
+
+def _lock() -> Any:
+    """The C library is not thread-safe, so share the lock under which xarray writes results."""
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    return NETCDF4_PYTHON_LOCK
+
+
+@hookimpl
+def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset | None:
+    if not head.startswith(_SIGNATURES):
+        return None
+    import netCDF4
+
+    if head.startswith(b"CDF"):
+        check_classic(path)
+    with reading(path, "netCDF"), ExitStack() as stack:
+        with _lock():
+            root = netCDF4.Dataset(path)
+            stack.callback(_close, root)
+            axes = _columns_by_axis(root, path)
+            rate = next((root.getncattr(key) for key in _RATES if key in root.ncattrs()), None)
+        check_time_hint([column for axis in axes for column in axis], hints, path)
+        channels = [c for axis in axes for c in attach_time(axis, hints, path)]
+        if any(channel.time is not None for channel in channels):
+            channels = [channel for channel in channels if channel.time is not None]
+        elif isinstance(rate, np.number) and rate > 0 and len(axes) == 1 and hints.time is None:
+            time = even_time(0.0, 1 / float(rate), len(axes[0][0].values), path)
+            channels = [replace(channel, time=time) for channel in channels]
+        record = assemble(channels, path, partial(_close, root))
+        stack.pop_all()
+    return record
+
+
+def _close(root: Any) -> None:
+    with _lock():
+        if root.isopen():
+            root.close()
+
+
+def _variables(group: Any) -> Iterator[Any]:
+    yield from group.variables.values()
+    for child in group.groups.values():
+        yield from _variables(child)
+
+
+def _text(variable: Any, key: str) -> str:
+    return str(variable.getncattr(key)).strip() if key in variable.ncattrs() else ""
+
+
+def _is_numeric(variable: Any) -> bool:
+    return isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "fiu"
+
+
+def _is_time(variable: Any) -> bool:
+    unit = _text(variable, "units")
+    return variable.ndim == 1 and (
+        time_likeness(variable.name, unit) == 2
+        or _text(variable, "axis") == "T"
+        or _text(variable, "standard_name") == "time"
+        or (variable.name == variable.dimensions[0] and bool(time_unit(unit.split(" since ")[0])))
+        or (" since " in unit and bool(time_unit(unit.split(" since ")[0])))
+    )
+
+
+def _columns_by_axis(root: Any, path: Path) -> list[list[Channel]]:
+    """Every series in the file, grouped by the dimension that it runs along."""
+    variables = list(_variables(root))
+    timed = {id(v.get_dims()[0]) for v in variables if _is_time(v)}
+    bounds = {_text(variable, "bounds") for variable in variables}
+    axes: dict[int, list[Channel]] = defaultdict(list)
+    numbers = count(1)
+    for variable in variables:
+        if not variable.ndim or variable.name in bounds:
+            continue
+        dimensions = variable.get_dims()
+        ranks = [(id(d) in timed, time_likeness(d.name), len(d)) for d in dimensions]
+        along = ranks.index(max(ranks))
+        across = [i for i, size in enumerate(variable.shape) if i != along and size > 1]
+        if len(across) > 1 or not all(variable.shape):
+            continue
+        width = variable.shape[across[0]] if across else 1
+        if _is_numeric(variable):
+            check_shape(path, variable.shape[along], width)
+            found = _series(variable, along, across[0] if across else None, path)
+        else:
+            found = _written_times(variable, path)
+        axes[id(dimensions[along])] += [replace(c, column=next(numbers)) for c in found]
+    return [axis for axis in axes.values() if axis]
+
+
+def _series(variable: Any, along: int, across: int | None, path: Path) -> list[Channel]:
+    unit = _text(variable, "units") or _text(variable, "unit")
+    name = variable.name
+    is_time = _is_time(variable)
+    if is_time and _text(variable, "calendar").lower() not in _REAL_CALENDARS:
+        unit = unit.split(" since ")[0]
+    is_packed = {"scale_factor", "add_offset"} & set(variable.ncattrs())
+    # Nanoseconds since 1970 do not fit in a float.
+    is_exact = is_time and " since " in unit and variable.dtype.kind in "iu" and not is_packed
+    dtype = np.dtype(np.int64 if is_exact else float)
+
+    def fetch(place: int, start: int, stop: int) -> Array:
+        index: list[Any] = [0] * variable.ndim
+        index[along] = slice(start, stop)
+        if across is not None:
+            index[across] = place
+        with reading(path, "netCDF"), _lock():
+            values = np.ma.asarray(variable[tuple(index)]).astype(dtype)
+        return values.filled(np.iinfo(np.int64).min if is_exact else np.nan)
+
+    def channel(place: int, name: str, unit: str) -> Channel:
+        values = Lazy(partial(fetch, place), variable.shape[along], dtype)
+        group = variable.name if across is not None else variable.group().path.strip("/")
+        return Channel(name, values, 0, unit, header=name, group=group)
+
+    if across is None:
+        column = channel(0, name, unit)
+        return [replace(column, name="time") if is_time else column]
+    dimension = variable.get_dims()[across]
+    labels = {
+        other.name: _strings(other)
+        for other in dimension.group().variables.values()
+        if other.dimensions[:1] == (dimension.name,) and other.ndim <= 1 + (other.dtype == "S1")
+    }
+    units = labels.pop("units", None) or labels.pop("unit", None) or [unit] * len(dimension)
+    worded = [key for key in labels if not _is_numeric(dimension.group().variables[key])]
+    key = dimension.name if dimension.name in worded else next(iter(worded), None)
+    numbers = labels.get(dimension.name) or range(1, len(dimension) + 1)
+    names = labels[key] if key else [f"{name}_{number}" for number in numbers]
+    return [channel(i, *pair) for i, pair in enumerate(zip(names, units, strict=True))]
+
+
+def _strings(variable: Any) -> list[str]:
+    values = np.ma.getdata(variable[:])
+    if values.dtype == "S1":
+        return [row.tobytes().decode(errors="replace").strip("\0 ") for row in values]
+    return [str(value).strip() for value in values]
+
+
+def _written_times(variable: Any, path: Path) -> list[Channel]:
+    """A time variable that holds text."""
+    if time_likeness(variable.name) < 2 or variable.dtype not in (str, "S1"):
+        return []
+    check_shape(path, len(variable))
+    cells = _strings(variable)
+    day_first = detect_day_first(cells[:100])
+    if day_first is None or not any(stamp_parts(cells[0])):
+        raise InputError(
+            f"{path}: the time {cells[0]!r} in {variable.name!r} is not clear. "
+            "Write it as YYYY-MM-DD hh:mm:ss.fff."
+        )
+    values = StampReader(stamp_parts(cells[0])[0], day_first)(cells)
+    return [Channel(variable.name, values, 0, is_clock=True)]

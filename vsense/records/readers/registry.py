@@ -1,0 +1,92 @@
+"""The hook that readers implement, and the call that finds a file's reader."""
+
+from __future__ import annotations
+
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pluggy
+
+from vsense.common.errors import InputError
+from vsense.common.plugins import load_plugins
+from vsense.common.text import read_bytes
+from vsense.records.readers.hints import ReadHints
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+GROUP = "vsense.readers"
+HEAD_BYTES = 4096
+
+hookspec = pluggy.HookspecMarker(GROUP)
+hookimpl = pluggy.HookimplMarker(GROUP)
+
+# The last registered is asked first: plugins, then these from right to left.
+_SHIPPED = ("delimited", "netcdf")
+
+
+class ReaderSpec:
+    """What a reader implements."""
+
+    @hookspec(firstresult=True)
+    def vsense_read_record(self, path: Path, head: bytes, hints: ReadHints) -> xr.Dataset | None:
+        """Read the file, or return None if its first 4 KiB, `head`, show another format."""
+
+
+@cache
+def _manager() -> pluggy.PluginManager:
+    manager = pluggy.PluginManager(GROUP)
+    manager.add_hookspecs(ReaderSpec)
+    for name in _SHIPPED:
+        manager.register(import_module(f"{__package__}.{name}"))
+    load_plugins(manager, GROUP)
+    return manager
+
+
+def read_record(path: Path, hints: ReadHints | None = None) -> xr.Dataset:
+    """Read a record file, whose format is told by its content.
+
+    Returns
+    -------
+    xarray.Dataset
+        One 1-D variable a channel, in file order, with the attributes ``column`` and, where they
+        apply, ``units``, ``header`` and ``ambiguous``. The dimension is ``time``; channels on
+        other time axes use ``time_2`` and so on. Its coordinate, if the file has one, is float64
+        seconds or datetime64[ns]. Long records stay on disk, so close the dataset after use.
+    """
+    path = Path(path)
+    head = read_bytes(path, HEAD_BYTES)
+    if not head:
+        raise InputError(f"{path}: the file is empty. Export the record again.")
+    record = _manager().hook.vsense_read_record(path=path, head=head, hints=hints or ReadHints())
+    if record is None:
+        raise InputError(
+            f"{path}: is in no format that vsense reads. Save it as netCDF, delimited text, TDMS, "
+            "UFF 58, LVM, MATLAB, xlsx, npy or npz (unpacked, if it is an archive), or install a "
+            "reader plugin."
+        )
+    return _checked(record, path)
+
+
+def _checked(record: xr.Dataset, path: Path) -> xr.Dataset:
+    """Hold a plugin's dataset to the contract, and number its columns if it has not."""
+    if not hasattr(record, "data_vars"):
+        raise InputError(f"{path}: a reader plugin returned no xarray Dataset. Tell its author.")
+    for column, name in enumerate(record.data_vars, 1):
+        variable = record.variables[name]
+        time = record.variables.get(variable.dims[0]) if variable.ndim == 1 else None
+        if (
+            variable.ndim != 1
+            or variable.dtype.kind not in "fiu"
+            or not str(variable.dims[0]).startswith("time")
+            or (time is not None and time.dtype.kind not in "fiuM")
+        ):
+            record.close()
+            raise InputError(
+                f"{path}: a reader plugin returned {name!r}, which is not a row of numbers along "
+                "a dimension 'time' of seconds or timestamps. Tell its author."
+            )
+        variable.attrs.setdefault("column", column)
+    return record
