@@ -78,7 +78,7 @@ class Layout:
 
     def read(self, reference: str, folder: Path) -> csr_array:
         """A part of the stiffness matrix, from a file."""
-        return self.symmetric(read_square(reference, folder, "stiffness", "[calibration] parts"))
+        return self.symmetric(read_square(reference, folder, "part", "[calibration] parts"))
 
     def damping(
         self, spec: DampingSpec | Matrix | None, folder: Path

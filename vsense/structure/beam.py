@@ -36,10 +36,9 @@ class BeamPlaces:
         fibre = span.fibre_distance(np.array(x))
         modulus = span.youngs_modulus if quantity == "stress" else 1.0
         if fibre is None or modulus is None:
-            raise InputError(
-                f"[model] sections[{self.mesh.spans.index(span) + 1}] needs "
-                f"{'fibre_distance' if fibre is None else 'youngs_modulus'} for the {quantity} at {at}"
-            )
+            key = "fibre_distance" if fibre is None else "youngs_modulus"
+            number = self.mesh.spans.index(span) + 1
+            raise InputError(f"[model] sections[{number}] needs {key} for the {quantity} at {at}")
         return modulus * fibre / span.bending_stiffness(np.array(x)) * self.mesh.moment_row(x)
 
     def is_rotation(self, at: str) -> bool:
@@ -77,9 +76,9 @@ def load_beam(spec: BeamSpec) -> Structure:
     spans = lay_out(spec)
     supports = _supports(spec, spans)
     points = [
-        _on_beam(item.at, spans, f"[model] {key}[{number}]")
-        for key, items in (("springs", spec.springs), ("masses", spec.masses))
-        for number, item in enumerate(items, 1)
+        _on_beam(x, spans, f"[model] {key}[{number}]")
+        for key in ("springs", "masses")
+        for number, x in enumerate((item.at for item in getattr(spec, key)), 1)
     ]
     joints = [span.end for span in spans]
     mesh = make_mesh(spans, [support.at for support in supports], points + joints, spec.elements)

@@ -64,34 +64,31 @@ def count_below(structure: Structure, square: float) -> int:
 def lowest_modes(structure: Structure, count: int) -> Modes:
     """Solve stiffness φ = ω² mass φ for the lowest `count` modes, or as many as there are."""
     wanted = count + _SPARE
-    shift = _first_shift(structure)
-    squares, shapes = _solve(structure, shift, wanted)
-    rigid = _count_rigid(structure, squares, shapes)
-    while rigid == wanted:
-        wanted *= 2
+    shift = _first_shift(structure, wanted)
+    while True:
         squares, shapes = _solve(structure, shift, wanted)
         rigid = _count_rigid(structure, squares, shapes)
-    if rigid == len(squares):
-        shift *= 1e8
-    elif rigid:
+        if rigid == wanted:
+            wanted *= 2
+        elif 0 < rigid < len(squares) and shift < 1e-4 * squares[rigid]:
+            # Beside so small a shift, the rigid-body modes swamp the elastic ones.
+            shift = 1e-2 * squares[rigid]
+        else:
+            break
+    _check_energies(structure, squares[rigid:count], shapes[:, rigid:count], squares[0], shift)
+    if not rigid:
+        shift = 0.0
+    elif rigid < len(squares):
         blur = np.abs(squares[:rigid]).max()
+        shift = max(1e-2 * squares[rigid], 4 * blur)
         if blur > 1e-5 * squares[rigid]:
             warn(
                 f"{structure.source}: modes of up to {np.sqrt(blur) / (2 * np.pi):.3g} Hz are "
                 "within the rounding of the stiffness matrix and count as rigid-body modes. "
                 "If they are real, export the matrix with more digits."
             )
-        shift = max(1e-2 * squares[rigid], 4 * blur)
-        squares, shapes = _solve(structure, shift, wanted)
-    else:
-        shift = 0.0
     squares[:rigid] = 0.0
-    shapes = shapes[:, :count]
-    # The first large entry, since the largest is a matter of round-off in a symmetric shape.
-    weighted = np.abs(shapes) * np.sqrt(structure.mass.diagonal())[:, None]
-    leading = np.argmax(weighted > 0.83 * weighted.max(axis=0), axis=0)
-    signs = np.sign(shapes[leading, np.arange(shapes.shape[1])])
-    return Modes(squares[:count], shapes * signs, shift)
+    return Modes(squares[:count], _signed(shapes[:, :count], structure.mass), shift)
 
 
 def shifted_factor(structure: Structure, shift: float) -> Factor:
@@ -110,12 +107,23 @@ def _unstable(structure: Structure) -> InputError:
     )
 
 
-def _first_shift(structure: Structure) -> float:
-    """A small shift that outweighs the rounding of a singular stiffness."""
+def _signed(shapes: Array, mass: csr_array) -> Array:
+    """Make the first large entry positive. Which is the very largest can hang on round-off."""
+    weighted = np.abs(shapes) * np.sqrt(mass.diagonal())[:, None]
+    leading = np.argmax(weighted > 0.83 * weighted.max(axis=0), axis=0)
+    return shapes * np.sign(shapes[leading, np.arange(shapes.shape[1])])
+
+
+def _is_dense(structure: Structure, count: int) -> bool:
+    return dofs_with_mass(structure) <= max(_DENSE, 3 * count)
+
+
+def _first_shift(structure: Structure, count: int) -> float:
+    """A shift that outweighs the rounding of a singular stiffness. Iteration needs a small one."""
     mass, stiffness = structure.mass.diagonal(), structure.stiffness.diagonal()
     both = (mass > 0) & (stiffness > 0)
     typical = float(np.median(stiffness[both] / mass[both])) if both.any() else 1.0
-    for share in (1e-10, 1e-7, 1e-4, 1e-1):
+    for share in (1e-10, 1e-8, 1e-6, 1e-4, 1e-1)[2 * _is_dense(structure, count) :]:
         # Half the shift must be enough, or the lowest mode would swamp the others.
         if factorise_definite(structure.stiffness + 0.5 * share * typical * structure.mass):
             return share * typical
@@ -130,8 +138,8 @@ def _solve(structure: Structure, shift: float, count: int) -> tuple[Array, Array
             f"{MAX_ENTRIES:,} numbers. Ask for fewer `modes`, or list loose DOFs under `fixed`"
         )
     factor = shifted_factor(structure, shift)
-    if massive <= max(_DENSE, 3 * count):
-        inverses, shapes = _condensed(structure.mass, factor, count)
+    if _is_dense(structure, count):
+        inverses, shapes = _condensed(structure, factor, count)
     else:
         inverses, shapes = _lanczos(structure, factor, shift, count)
     # One more solve puts the massless DOFs in balance. Gram-Schmidt, lowest mode first, then
@@ -141,8 +149,9 @@ def _solve(structure: Structure, shift: float, count: int) -> tuple[Array, Array
     return 1 / inverses - shift, scipy.linalg.solve_triangular(lower, shapes.T, lower=True).T
 
 
-def _condensed(mass: csr_array, factor: Factor, count: int) -> tuple[Array, Array]:
+def _condensed(structure: Structure, factor: Factor, count: int) -> tuple[Array, Array]:
     """μ and shapes from the dense flexibility of the DOFs with mass: eig(G' F G), mass = G G'."""
+    mass = structure.mass
     massive = np.flatnonzero(mass.diagonal())
     flexibility = np.empty((len(massive), len(massive)))
     for block in spans(len(massive), 64):
@@ -151,10 +160,11 @@ def _condensed(mass: csr_array, factor: Factor, count: int) -> tuple[Array, Arra
         flexibility[:, block] = factor.solve(forces)[massive]
     scale = np.sqrt(mass.diagonal()[massive])
     weights, axes = np.linalg.eigh(mass[massive][:, massive].toarray() / np.outer(scale, scale))
-    heavy = weights > 1e-11 * weights[-1]
+    heavy = weights > np.clip(structure.precision, 1e-11, 1e-7) * weights[-1]
     weights, axes = np.sqrt(weights[heavy]), axes[:, heavy]
     root = scale[:, None] * axes * weights
-    inverses, vectors = np.linalg.eigh(root.T @ flexibility @ root)
+    # The solver's error lies along the softest modes. Taking one triangle would spread it to all.
+    inverses, vectors = np.linalg.eigh(root.T @ (flexibility + flexibility.T) @ root / 2)
     # Modes some ten million times as fast as the lowest are lost in round-off: they act as static.
     kept = np.flatnonzero(inverses > 50 * EPSILON * inverses[-1])[::-1][:count]
     shapes = np.zeros((mass.shape[0], len(kept)))
@@ -186,15 +196,39 @@ def _lanczos(structure: Structure, factor: Factor, shift: float, count: int) -> 
     )
 
 
+def _energies(structure: Structure, shapes: Array) -> tuple[Array, Array]:
+    """φ' K φ for each mode, and |φ|' |K| |φ|, the size of the terms that cancel in it."""
+    size = np.abs(shapes)
+    return (
+        np.einsum("ij,ij->j", shapes, structure.stiffness @ shapes),
+        np.einsum("ij,ij->j", size, abs(structure.stiffness) @ size),
+    )
+
+
+def _check_energies(
+    structure: Structure, squares: Array, shapes: Array, lowest: float, shift: float
+) -> None:
+    """Each ω² must equal its shape's Rayleigh quotient, and stand clear of round-off."""
+    energy, terms = _energies(structure, shapes)
+    round_off = 1e3 * EPSILON * (terms + (squares + shift) ** 2 / (lowest + shift))
+    if np.any(np.abs(energy - squares) > 1e-4 * squares + round_off):
+        raise MethodError(
+            f"{structure.source}: the modes cannot be found accurately. Look for springs or masses "
+            "that are extreme beside the others, and list rigid supports under `fixed`"
+        )
+    if np.any(energy < 30 * EPSILON * terms):
+        warn(
+            f"{structure.source}: round-off may have moved the lowest frequencies by a per cent or "
+            "more. Use a coarser mesh, or soften links that stand for rigid ones."
+        )
+
+
 def _count_rigid(structure: Structure, squares: Array, shapes: Array) -> int:
     """How many of the lowest modes have no stiffness beyond the rounding of the matrix.
 
-    A mode's energy φ' K φ is set against |φ|' |K| |φ|, the size of the terms that cancel in it.
     A fine mesh cancels much in its elastic modes too, so a gap to the next mode is also needed.
     """
-    size = np.abs(shapes)
-    terms = np.einsum("ij,ij->j", size, abs(structure.stiffness) @ size)
-    energy = np.einsum("ij,ij->j", shapes, structure.stiffness @ shapes)
+    energy, terms = _energies(structure, shapes)
     # A DOF with no stiffness at all has nothing to cancel, only the solver's own error.
     nothing = np.abs(energy) <= EPSILON * terms + EPSILON**1.5 * terms.max()
     blurred = nothing | (np.abs(energy) <= structure.precision * terms)

@@ -136,7 +136,7 @@ class Structure:
             )
         if "" in self.grounds or (direction is None and len(self.grounds) == 1):
             return next(iter(self.grounds.values()))
-        name = direction_named(direction or "")
+        name = direction_named(direction or "") or ""
         if name not in self.grounds:
             cause = f"cannot move along {direction!r}" if direction else "needs a direction"
             raise InputError(f"the ground {cause}: choose one of {', '.join(self.grounds)}")

@@ -21,8 +21,8 @@ def read_matrix(
 ) -> Stored:
     """Read a matrix that is written inline, or named as FILE or FILE:NAME.
 
-    `role` is "mass", "damping", "stiffness" or a state-space letter. Only a `symmetric` matrix
-    may be a list of entries in plain text.
+    `role` is "mass", "damping", "stiffness", "part" or a state-space letter. Only a `symmetric`
+    matrix may be a list of entries in plain text.
     """
     key = key or f"[model] {role}"
     source = f"{value} ({key})" if isinstance(value, str) else key
@@ -102,13 +102,13 @@ def _read_by_library(path: Path, head: bytes, name: str | None, role: str) -> St
     if numpy_files.is_npy(head):
         return numpy_files.read_npy(path)
     if numpy_files.is_zip(head):
-        return numpy_files.read_npz(path, name)
+        return numpy_files.read_npz(path, name, role)
     if matlab.is_hdf5(head):
-        return matlab.read_hdf5(path, name)
+        return matlab.read_hdf5(path, name, role)
     if op4.is_op4(head):
         return op4.read_op4(path, head, name, role)
     if matlab.is_matlab(head):
-        return matlab.read_matlab(path, name)
+        return matlab.read_matlab(path, name, role)
     return None
 
 

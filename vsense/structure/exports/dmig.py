@@ -10,8 +10,7 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.structure.exports.numbers import number
-from vsense.structure.exports.op4 import choose_nastran
-from vsense.structure.exports.stored import Stored, by_node
+from vsense.structure.exports.stored import Stored, by_node, choose
 
 _ENTRY = re.compile(r"^ {0,3}DMIG[ *,\t]", re.IGNORECASE | re.MULTILINE)
 _SQUARE, _SYMMETRIC = 1, 6
@@ -29,7 +28,7 @@ def read_dmig(text: str, name: str | None, role: str) -> Stored:
     matrices: dict[str, list[Card]] = {}
     for card in _cards(text):
         matrices.setdefault(card[1][0].upper(), []).append(card)
-    name = choose_nastran(name, list(matrices), role)
+    name = choose(name, matrices, role)
     headers = [card for card in matrices[name] if card[1][1] == "0"]
     if len(headers) != 1:
         raise InputError(f"{name} has {len(headers)} header entries, where it should have one")

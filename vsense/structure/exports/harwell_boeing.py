@@ -31,7 +31,7 @@ def is_harwell_boeing(text: str) -> bool:
 def read_harwell_boeing(text: str) -> Stored:
     header = _HEADER.search(text, 0, _HEADER_LENGTH)
     assert header
-    field, symmetry, assembly = header["type"].upper()
+    field, symmetry, assembly = list(header["type"].upper())
     if field == "P" or assembly == "E":
         raise InputError(f"type {header['type']} is not an assembled matrix with values")
     _, *cards = map(int, header["cards"].split())

@@ -32,26 +32,26 @@ def is_matlab(head: bytes) -> bool:
     return any(code < 1053 and flag < 2 and 1 < name < 65 for code, _, _, flag, name in headers)
 
 
-def read_matlab(path: Path, name: str | None) -> Stored:
+def read_matlab(path: Path, name: str | None, role: str) -> Stored:
     """A variable, or with a name such as model.K, a field of a struct."""
-    variable, *fields = name.split(".") if name else [None]
+    fields = name.split(".") if name else []
     with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
         listed = {
             known: (shape, kind)
             for known, shape, kind in scipy.io.whosmat(file)
-            if kind not in _NOT_MATRICES
+            if kind not in _NOT_MATRICES and (fields or all(shape))
         }
-        variable = choose(variable, listed)
+        variable = choose(fields.pop(0) if fields else None, listed, role)
         shape, kind = listed[variable]
         check_size(shape[0], shape[1], 0 if kind == "sparse" else math.prod(shape))
         value = scipy.io.loadmat(file, variable_names=[variable])[variable]
     while value.dtype.names and value.size == 1:
-        field = choose(fields.pop(0) if fields else None, value.dtype.names)
+        field = choose(fields.pop(0) if fields else None, value.dtype.names, role)
         value, variable = value[field].item(), f"{variable}.{field}"
     return _whole(value, variable, fields)
 
 
-def read_hdf5(path: Path, name: str | None) -> Stored:
+def read_hdf5(path: Path, name: str | None, role: str) -> Stored:
     try:
         import h5py
     except ImportError:
@@ -67,7 +67,7 @@ def read_hdf5(path: Path, name: str | None) -> Stored:
                 and not key.startswith("#")
                 and _class_of(item[key]) not in _NOT_MATRICES
             ]
-            taken.append(choose(fields.pop(0) if fields else None, known))
+            taken.append(choose(fields.pop(0) if fields else None, known, role))
             item = item[taken[-1]]
         if item.attrs.get("MATLAB_empty"):
             raise InputError("the matrix is empty")

@@ -30,7 +30,7 @@ def read_npy(path: Path) -> Stored:
         return from_array(_array(file, path.stat().st_size))
 
 
-def read_npz(path: Path, name: str | None) -> Stored:
+def read_npz(path: Path, name: str | None, role: str) -> Stored:
     with zipfile.ZipFile(path) as archive:
         members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
         if not members:
@@ -41,7 +41,7 @@ def read_npz(path: Path, name: str | None) -> Stored:
                 return _array(file, members[key].file_size)
 
         if not set(members) >= _SPARSE_MEMBERS:
-            name = choose(name, members)
+            name = choose(name, members, role)
             return from_array(member(name), name)
         rows, columns = {key: member(key) for key in members}["shape"]
     check_size(int(rows), int(columns), 0)

@@ -16,7 +16,6 @@ _TEXT_HEADER = re.compile(
 )
 # The length of the first record, with 32-bit or 64-bit integers.
 _HEADER_LENGTHS = (24, 48)
-_LETTERS = {"mass": "M", "damping": "B", "stiffness": "K"}
 
 
 def is_op4(head: bytes) -> bool:
@@ -25,12 +24,6 @@ def is_op4(head: bytes) -> bool:
     encoding = detect_encoding(head)
     start = head[:800].decode(encoding, "replace").replace("\r", "\n") if encoding else ""
     return bool(_TEXT_HEADER.match(start))
-
-
-def choose_nastran(name: str | None, names: list[str], role: str) -> str:
-    """As `choose`, but a lone name such as KAAX or MXX says by itself what it is."""
-    usual = [n for n in names if re.fullmatch(rf"{_LETTERS.get(role, '-')}([AXGHDF])\1X?", n)]
-    return usual[0] if name is None and len(usual) == 1 else choose(name, names)
 
 
 def read_op4(path: Path, head: bytes, name: str | None, role: str) -> Stored:
@@ -53,7 +46,7 @@ def _read(path: Path, name: str | None, role: str) -> Stored:
     with warnings.catch_warnings(action="ignore"):
         names, shapes, _, _ = op4.dir(str(path), verbose=False)
         names = [known.upper() for known in names]
-        name = choose_nastran(name, list(dict.fromkeys(names)), role)
+        name = choose(name, dict.fromkeys(names), role)
         if names.count(name) > 1:
             raise InputError(f"{name} stands {names.count(name)} times. Export it once")
         rows, columns = shapes[names.index(name)]
@@ -71,7 +64,7 @@ def _byte_order(head: bytes) -> str | None:
 
 
 def _check_records(path: Path, order: str) -> None:
-    """Follow Fortran's record marks to the end, since a damaged one can send a reader in circles."""
+    """Follow Fortran's record marks to the end: a damaged one can send a reader in circles."""
     with path.open("rb") as file:
         while mark := file.read(4):
             file.seek(int.from_bytes(mark, "big" if order == "big" else "little"), 1)

@@ -65,6 +65,9 @@ def _without_headers(rows: list[list[str]]) -> tuple[list[list[str]], tuple[str,
     """Drop titles and headers. Labels that stand both above and beside the rows are kept."""
     for top, header in enumerate(rows[:20]):
         body = rows[top + 1 :]
+        # A symmetric matrix repeats its first row in its first column too.
+        if len(header) > len(body) and number_or_none(header[0]) is not None:
+            break
         names = [row[0] for row in body] if len(header) - len(body) in (0, 1) else None
         if names and names == header[-len(body) :] and len(body[-1]) == len(body) + 1:
             numbered = all(name.isdecimal() for name in names) and names[0] in ("0", "1")
@@ -112,8 +115,6 @@ def _lists_entries(table: Array, role: str) -> bool:
         return False
     if width == 5 and not np.all((table[:, [1, 3]] >= 1) & (table[:, [1, 3]] <= 99)):
         return False
-    if width == 3 and table[:, :2].min() < 0:
-        return False
     if length != width:
         return True
     # A square table is a list only if it is no symmetric matrix, and has each DOF's diagonal entry.
@@ -127,6 +128,8 @@ def _lists_entries(table: Array, role: str) -> bool:
 
 
 def _by_index(table: Array) -> Stored:
+    if table[:, :2].min() < 0:
+        return _with_inner_equations(table)
     if table[:, :2].min() == 0:
         raise InputError(
             "the table is not square, and as a list of row, column, value it has an index of 0. "
@@ -142,3 +145,12 @@ def _by_index(table: Array) -> Stored:
             "Export one assembled matrix"
         )
     return Stored(entries, states_size=states_size)
+
+
+def _with_inner_equations(table: Array) -> Stored:
+    """Abaqus gives an element's inner variables negative numbers, so numbers serve as labels."""
+    equations, numbers = np.unique(table[:, :2], return_inverse=True)
+    stored = _by_index(np.column_stack([numbers.reshape(-1, 2) + 1, table[:, 2]]))
+    if not np.isin(equations, table[table[:, 0] == table[:, 1], 0]).any():
+        raise InputError("the table is neither square nor a list of row, column, value")
+    return replace(stored, labels=tuple(f"{equation:.0f}" for equation in equations))

@@ -1,5 +1,6 @@
 """A matrix as a file holds it, and what all readers share."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,14 @@ from scipy.sparse import coo_array, issparse
 from vsense.common.errors import InputError, suggest
 from vsense.common.samples import Array
 from vsense.structure.limits import check_size
+
+# The names that a matrix of each role usually has: Nastran's own first, then people's.
+_USUAL_NAMES = {
+    "mass": (r"M([AXGHDF])\1X?", r"(?i:M_?\w{0,4}|\w*mass\w*)"),
+    "damping": (r"B([AXGHDF])\1X?", r"(?i:C_?\w{0,4}|\w*damp\w*)"),
+    "stiffness": (r"K([AXGHDF])\1X?", r"(?i:K_?\w{0,4}|\w*stif\w*)"),
+    **{letter: (f"(?i:{letter})",) for letter in "ABCD"},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,14 +127,23 @@ def by_node(table: Array, symmetric: bool, name: str = "") -> Stored:
     return Stored(mirrored(entries) if symmetric else entries, labels, False, name)
 
 
-def choose(name: str | None, names: Iterable[str]) -> str:
-    """The stored name that the user means: the one given, or the only one."""
+def choose(name: str | None, names: Iterable[str], role: str) -> str:
+    """The stored name that is meant: the one given, the only one, or the only one for its role."""
     known = list(names)
     if not known:
         raise InputError("the file holds no matrix")
     if name is None:
         if len(known) == 1:
             return known[0]
+        for pattern in _USUAL_NAMES.get(role, ()):
+            usual = [known_name for known_name in known if re.fullmatch(pattern, known_name)]
+            if len(usual) == 1:
+                return usual[0]
+            if usual:
+                raise InputError(
+                    f"the {role} could be {' or '.join(usual[:12])}. "
+                    f"Name one after the file, as in FILE:{usual[-1]}"
+                )
         raise InputError(
             f"the file holds several matrices. Name one, as in FILE:NAME. {suggest('', known)}"
         )
