@@ -1,7 +1,7 @@
 """Channels as readers find them, and the dataset that they make."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,9 +32,7 @@ class Channel:
     time_guessed: bool = False
 
 
-def assemble(
-    channels: Sequence[Channel], where: Where, close: Callable[[], None] | None = None
-) -> xr.Dataset:
+def assemble(channels: Sequence[Channel], where: Where) -> xr.Dataset:
     """The dataset of `read_record`. The axis that holds the most values is called ``time``."""
     channels = sorted((c for c in channels if len(c.values)), key=lambda c: c.column)
     if not channels:
@@ -60,7 +58,6 @@ def assemble(
         record = xr.Dataset(variables, short)
     if any(channel.time_guessed for channel in channels):
         record.attrs["time_guessed"] = 1
-    record.set_close(close)
     return record
 
 
@@ -105,11 +102,19 @@ def _named(
                 name = f"{name} ({channel.column})"
             taken.add(name)
         if channel.unit:
-            attrs["units"] = channel.unit
+            attrs["units"] = _repaired(channel.unit)
         if channel.header not in ("", name):
             attrs["header"] = channel.header
         named.append((channel, name, attrs))
     return named
+
+
+def _repaired(unit: str) -> str:
+    """A unit such as ``Âµm``, whose UTF-8 some program has read as Western text."""
+    try:
+        return unit.encode("cp1252").decode()
+    except UnicodeError:
+        return unit
 
 
 def even_time(start: float | np.datetime64, step: float, length: int, where: Where) -> Lazy:

@@ -19,7 +19,7 @@ from vsense.records.readers.channels import Channel, assemble
 from vsense.records.readers.guards import Where, check_shape
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.layout import BLANK, Layout, detect_layout
-from vsense.records.readers.lazy import Column, Spool, shortened
+from vsense.records.readers.lazy import Column, Table, shortened
 from vsense.records.readers.lines import Block, blocks, kept_at_end, open_text
 from vsense.records.readers.registry import hookimpl
 from vsense.records.readers.rows import RowParser
@@ -46,10 +46,9 @@ def read_delimited(
     head = list(enumerate(first.lines[:_HEAD_LINES], 1))
     layout = detect_layout(head, hints, f"{where}, {word}", separator)
     with ExitStack() as stack:
-        spool = Spool()
-        stack.callback(spool.close)
-        gap = _parse(chain([first], rest), layout, spool, where)
-        *values, numbers = spool.columns()
+        table = stack.enter_context(Table())
+        gap = _parse(chain([first], rest), layout, table, where)
+        *values, numbers = table.columns()
         columns = _columns(values, layout)
         check_time_hint(columns, hints, where)
         is_unnamed = bool(columns) and columns[0].column == 1 and not columns[0].name
@@ -59,14 +58,14 @@ def read_delimited(
                 f"{layout.where} {gap}: rows that are empty or repeat the header are passed over. "
                 "The file has no time column, so if samples are missing there, write NaN for them."
             )
-        record = assemble(within_time(channels, numbers, layout.where), where, spool.close)
+        record = assemble(within_time(channels, numbers, layout.where), where)
         record.attrs["first_line"] = layout.first_line
-        stack.pop_all()
+        record.set_close(stack.pop_all().close)
     return record
 
 
-def _parse(source: Iterable[Block], layout: Layout, spool: Spool, where: Where) -> int | None:
-    """Spool the columns and the line numbers. Return the first line that may hide a sample."""
+def _parse(source: Iterable[Block], layout: Layout, table: Table, where: Where) -> int | None:
+    """Store the columns and the line numbers. Return the first line that may hide a sample."""
     parser = RowParser(layout)
     gap = None
     for block in source:
@@ -91,9 +90,9 @@ def _parse(source: Iterable[Block], layout: Layout, spool: Spool, where: Where) 
             kept = kept_at_end(lines, numbers, is_cut, layout)
             lines, numbers = lines[:kept], numbers[:kept]
         if lines:
-            spool.append([*parser(lines, numbers), np.array(numbers, np.int64)])
-        check_shape(where, len(spool))
-    if not len(spool):
+            table.append([*parser(lines, numbers), np.array(numbers, np.int64)])
+        check_shape(where, len(table))
+    if not len(table):
         raise InputError(f"{where}: holds no rows of numbers. Check that it is a record.")
     return gap
 

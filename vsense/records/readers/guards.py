@@ -1,5 +1,6 @@
 """Limits on a record's size, and plain messages for files that a library cannot read."""
 
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,6 +43,23 @@ def damaged(where: Where, form: str, cause: str) -> InputError:
         f"{where}: cannot be read as {form} ({cause}). It may be damaged or cut short: "
         "copy or export it again."
     )
+
+
+def not_in_time(where: Where, what: str) -> InputError:
+    """The error for a file of spectra or other functions that are not time histories."""
+    return InputError(
+        f"{where}: holds no time history ({what}). A spectrum or the like cannot serve as a "
+        "record: export the time signals."
+    )
+
+
+def zipped_names(path: Path, head: bytes) -> list[str]:
+    """The members of a zip archive that is small enough to unpack; none for any other file."""
+    if not head.startswith(b"PK\x03\x04"):
+        return []
+    with reading(path, "xlsx or npz"), zipfile.ZipFile(path) as archive:
+        check_loaded(path, sum(member.file_size for member in archive.infolist()))
+        return archive.namelist()
 
 
 @contextmanager

@@ -1,7 +1,10 @@
 """What a column's heading says: its name, its unit and whether it is time."""
 
+import math
 import re
 import unicodedata
+from collections.abc import Mapping
+from numbers import Real
 
 NANOSECONDS = {
     spelling: size
@@ -29,6 +32,8 @@ _MAYBE_TIME = re.compile(
     rf"\b(?:{_TIME_WORDS}|elapsed|epoch)\b"
     r"|^(?:t ?\d*|ts|tout|date|datum|datenum|utc|unix|secs?|seconds?|millis|micros)$"
 )
+_RATE = re.compile(r"(?:fs|fsample|sampl(?:e|ing)(?:rate|freq|frequency))(?:hz)?")
+_STEP = re.compile(r"dt|ts|deltat|timestep|tinterval|sampl(?:e|ing)(?:interval|period|time)")
 _BASE_UNITS = (
     r"(?:[numμckMG]|micro ?|milli|centi|kilo|mega)?"
     r"(?:s|secs?|seconds?|m|met(?:er|re)s?|g|gn|g's|gal|n|nm|newtons?|pa|pascals?|v|volts?|a|w|hz"
@@ -105,3 +110,15 @@ def time_likeness(name: str, unit: str = "") -> int:
     if unit and not time_unit(unit) and " since " not in unit:
         return 0
     return int(bool(_MAYBE_TIME.search(" ".join(words))))
+
+
+def stated_step(scalars: Mapping[str, object]) -> float | None:
+    """The seconds between samples that numbers such as `fs` and `dt` give, if they agree."""
+    steps = []
+    for name, value in scalars.items():
+        if isinstance(value, Real) and 0 < float(value) < math.inf:
+            if _RATE.fullmatch(word := "".join(_words(name))):
+                steps.append(1 / float(value))
+            elif _STEP.fullmatch(word) and float(value) < 1:  # A larger one may be milliseconds.
+                steps.append(float(value))
+    return steps[0] if steps and max(steps) < 1.001 * min(steps) else None

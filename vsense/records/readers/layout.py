@@ -24,7 +24,7 @@ from vsense.records.readers.guards import check_shape
 from vsense.records.readers.header import Heading, read_header
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.labels import is_unit, time_likeness
-from vsense.records.readers.stamps import detect_day_first, is_suffix, stamp_parts
+from vsense.records.readers.stamps import day_order, is_suffix, stamp_parts
 
 Line = tuple[int, str]
 
@@ -249,11 +249,12 @@ def _stamps(
         found = Counter(map(stamp_parts, cells[column] if is_time or kind is Kind.STAMP else []))
         if found and any(usual := found.most_common(1)[0][0]):
             parts[column], kinds[column] = usual, Kind.STAMP
-        elif kind is Kind.TEXT and is_time == 2 and hints.time is None and cells[column]:
-            if re.search(r"\d", cells[column][0]):
+        elif kind is Kind.TEXT and is_time == 2 and hints.time is None:
+            example = "".join(cells[column][:1])
+            if re.search(r"\d", example):
                 raise InputError(
-                    f"{where}: {cells[column][0]!r} in the column {headings[column].text!r} is "
-                    "not a time that vsense reads. Write it as YYYY-MM-DD hh:mm:ss.fff, or set "
+                    f"{where}: {example!r} in the column {headings[column].text!r} is not a time "
+                    "that vsense reads. Write it as YYYY-MM-DD hh:mm:ss.fff, or set "
                     "`time = false` and `sample_rate` in [records]."
                 )
     if hints.time is False:
@@ -267,13 +268,7 @@ def _stamps(
         if not parts[column][0] and dates:
             group.insert(0, min(dates, key=lambda date: abs(date - column + 0.5)))
         groups.append(group)
-    stamps = []
-    for group in groups:
-        day_first = hints.day_first
-        if day_first is None and (day_first := detect_day_first(cells[group[0]])) is None:
-            raise InputError(
-                f"{where}: in {cells[group[0]][0]!r} either the day or the month could come "
-                "first. Set `day_first = true` or `day_first = false` in [records]."
-            )
-        stamps.append(Stamp(tuple(group), parts[group[0]][0], day_first))
-    return stamps
+    return [
+        Stamp(tuple(group), parts[group[0]][0], day_order(cells[group[0]], hints.day_first, where))
+        for group in groups
+    ]

@@ -1,21 +1,21 @@
 """Columns that stay on disk until their rows are asked for."""
 
-import tempfile
-import threading
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import IO, Any
+from itertools import chain
+from typing import Any
 
 import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.common.spool import Spool
+from vsense.records.readers.guards import MAX_SAMPLES
 
-SPOOL_BYTES = 32 << 20
+HELD_BYTES = 32 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,64 +79,55 @@ class _Backend(BackendArray):
         return self
 
 
-class Spool:
-    """Blocks of columns, held in memory while they are few and in a temporary file after that.
-
-    The system removes the file when it is closed, even if the process is killed.
-    """
+class Table:
+    """Blocks of columns, held in memory while they are few and in a temporary file after that."""
 
     def __init__(self) -> None:
         self._held: list[Sequence[Array]] = []
-        self._file: IO[bytes] | None = None
-        self._lock = threading.Lock()
+        self._spool: Spool | None = None
         self._dtypes: list[np.dtype] = []
         self._starts = [0]
+        self._written = 0
 
     def __len__(self) -> int:
         return self._starts[-1]
+
+    def __enter__(self) -> "Table":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._spool is not None:
+            self._spool.close()
 
     def append(self, block: Sequence[Array]) -> None:
         """Add rows: one array for each column, of eight bytes a value."""
         self._dtypes = [column.dtype for column in block]
         self._starts.append(len(self) + len(block[0]))
         self._held.append(block)
-        if 8 * len(self) * len(block) <= SPOOL_BYTES:
+        if 8 * len(self) * len(block) <= HELD_BYTES:
             return
-        try:
-            self._file = self._file or tempfile.TemporaryFile(prefix="vsense-")  # noqa: SIM115
-            self._file.writelines(column.tobytes() for held in self._held for column in held)
-            self._file.flush()
-        except OSError as error:
-            raise InputError(
-                f"{tempfile.gettempdir()}: cannot hold a long record ({error.strerror}). "
-                "Free some space there, or set TMPDIR to another folder."
-            ) from error
+        if self._spool is None:
+            self._spool = Spool(2 * MAX_SAMPLES * len(block), np.int64)
+        for column in chain.from_iterable(self._held):
+            self._spool[self._written : self._written + len(column)] = column.view(np.int64)
+            self._written += len(column)
         self._held.clear()
 
     def columns(self) -> list[Column]:
         """Every column, from the first row to the last."""
-        if self._file is None:
+        if self._spool is None:
             return [np.concatenate(parts) for parts in zip(*self._held, strict=True)]
         return [
-            Lazy(partial(self._fetch, self._file, index), len(self), dtype)
+            Lazy(partial(self._fetch, self._spool, index), len(self), dtype)
             for index, dtype in enumerate(self._dtypes)
         ]
 
-    def close(self) -> None:
-        self._held.clear()
-        if self._file is not None:
-            try:
-                self._file.close()
-            except OSError:
-                return  # A full disk fails the last flush too, and has been reported.
-
-    def _fetch(self, file: IO[bytes], index: int, start: int, stop: int) -> Array:
-        data = bytearray()
+    def _fetch(self, spool: Spool, index: int, start: int, stop: int) -> Array:
+        parts = []
         block = bisect_right(self._starts, start) - 1
-        with self._lock:
-            while start < stop:
-                first, last = self._starts[block : block + 2]
-                file.seek(8 * (first * len(self._dtypes) + index * (last - first) + start - first))
-                data += file.read(8 * (min(stop, last) - start))
-                start, block = last, block + 1
-        return np.frombuffer(data, self._dtypes[index])
+        while start < stop:
+            first, last = self._starts[block : block + 2]
+            offset = first * len(self._dtypes) + index * (last - first) - first
+            parts.append(spool[offset + start : offset + min(stop, last)])
+            start, block = last, block + 1
+        return np.concatenate(parts).view(self._dtypes[index])

@@ -102,9 +102,7 @@ def kept_at_end(lines: list[str], numbers: list[int], is_cut: bool, layout: Layo
     while kept > max(1, len(lines) - _FOOTER_LINES) and _is_footer(lines[kept - 1], layout):
         kept -= 1
     if kept < len(lines):
-        warn(
-            f"{layout.where} {numbers[kept]}: the text from here to the end is not data, and is left out."
-        )
+        warn(f"{layout.where} {numbers[kept]}: the text from here on is not data, and is left out.")
     elif kept > 1 and _is_cut_short(lines[-_FOOTER_LINES:], is_cut, layout):
         kept -= 1
         warn(f"{layout.where} {numbers[kept]}: the last line is cut short, and is left out.")

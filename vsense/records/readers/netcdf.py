@@ -12,21 +12,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.records.readers.channels import Channel, assemble, even_time
 from vsense.records.readers.guards import check_shape, reading
 from vsense.records.readers.hints import ReadHints
-from vsense.records.readers.labels import time_likeness, time_unit
+from vsense.records.readers.labels import stated_step, time_likeness, time_unit
 from vsense.records.readers.lazy import Lazy
 from vsense.records.readers.netcdf_classic import check_classic
 from vsense.records.readers.registry import hookimpl
-from vsense.records.readers.stamps import StampReader, detect_day_first, stamp_parts
+from vsense.records.readers.stamps import written_times
 from vsense.records.readers.timing import attach_time, check_time_hint
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 _REAL_CALENDARS = ("", "standard", "gregorian", "proleptic_gregorian")
-_RATES = ("sample_rate", "sampling_rate", "sampling_frequency", "fs")
 
 
 def _lock() -> Any:
@@ -48,17 +46,17 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
         with _lock():
             root = netCDF4.Dataset(path)
             stack.callback(_close, root)
-            axes = _columns_by_axis(root, path)
-            rate = next((root.getncattr(key) for key in _RATES if key in root.ncattrs()), None)
+            axes = _columns_by_axis(root, hints, path)
+            step = stated_step({key: root.getncattr(key) for key in root.ncattrs()})
         check_time_hint([column for axis in axes for column in axis], hints, path)
         channels = [c for axis in axes for c in attach_time(axis, hints, path)]
         if any(channel.time is not None for channel in channels):
             channels = [channel for channel in channels if channel.time is not None]
-        elif isinstance(rate, np.number) and rate > 0 and len(axes) == 1 and hints.time is None:
-            time = even_time(0.0, 1 / float(rate), len(axes[0][0].values), path)
+        elif step and len(axes) == 1 and hints.time is None:
+            time = even_time(0.0, step, len(axes[0][0].values), path)
             channels = [replace(channel, time=time) for channel in channels]
-        record = assemble(channels, path, partial(_close, root))
-        stack.pop_all()
+        record = assemble(channels, path)
+        record.set_close(stack.pop_all().close)
     return record
 
 
@@ -93,7 +91,7 @@ def _is_time(variable: Any) -> bool:
     )
 
 
-def _columns_by_axis(root: Any, path: Path) -> list[list[Channel]]:
+def _columns_by_axis(root: Any, hints: ReadHints, path: Path) -> list[list[Channel]]:
     """Every series in the file, grouped by the dimension that it runs along."""
     variables = list(_variables(root))
     timed = {id(v.get_dims()[0]) for v in variables if _is_time(v)}
@@ -114,7 +112,7 @@ def _columns_by_axis(root: Any, path: Path) -> list[list[Channel]]:
             check_shape(path, variable.shape[along], width)
             found = _series(variable, along, across[0] if across else None, path)
         else:
-            found = _written_times(variable, path)
+            found = _written_times(variable, hints, path)
         axes[id(dimensions[along])] += [replace(c, column=next(numbers)) for c in found]
     return [axis for axis in axes.values() if axis]
 
@@ -137,7 +135,7 @@ def _series(variable: Any, along: int, across: int | None, path: Path) -> list[C
             index[across] = place
         with reading(path, "netCDF"), _lock():
             values = np.ma.asarray(variable[tuple(index)]).astype(dtype)
-        return values.filled(np.iinfo(np.int64).min if is_exact else np.nan)
+        return np.ma.filled(values, np.iinfo(np.int64).min if is_exact else np.nan)
 
     def channel(place: int, name: str, unit: str) -> Channel:
         values = Lazy(partial(fetch, place), variable.shape[along], dtype)
@@ -168,17 +166,10 @@ def _strings(variable: Any) -> list[str]:
     return [str(value).strip() for value in values]
 
 
-def _written_times(variable: Any, path: Path) -> list[Channel]:
+def _written_times(variable: Any, hints: ReadHints, path: Path) -> list[Channel]:
     """A time variable that holds text."""
     if time_likeness(variable.name) < 2 or variable.dtype not in (str, "S1"):
         return []
     check_shape(path, len(variable))
-    cells = _strings(variable)
-    day_first = detect_day_first(cells[:100])
-    if day_first is None or not any(stamp_parts(cells[0])):
-        raise InputError(
-            f"{path}: the time {cells[0]!r} in {variable.name!r} is not clear. "
-            "Write it as YYYY-MM-DD hh:mm:ss.fff."
-        )
-    values = StampReader(stamp_parts(cells[0])[0], day_first)(cells)
+    values = written_times(_strings(variable), hints.day_first, path)
     return [Channel(variable.name, values, 0, is_clock=True)]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import pluggy
 
-from vsense.common.errors import InputError
+from vsense.common.errors import InputError, VsenseError
 from vsense.common.plugins import load_plugins
 from vsense.common.text import read_bytes
 from vsense.records.readers.hints import ReadHints
@@ -24,7 +24,7 @@ hookspec = pluggy.HookspecMarker(GROUP)
 hookimpl = pluggy.HookimplMarker(GROUP)
 
 # The last registered is asked first: plugins, then these from right to left.
-_SHIPPED = ("delimited", "netcdf")
+_SHIPPED = ("delimited", "lvm", "uff", "xlsx", "npy", "matlab", "tdms", "netcdf")
 
 
 class ReaderSpec:
@@ -60,7 +60,16 @@ def read_record(path: Path, hints: ReadHints | None = None) -> xr.Dataset:
     head = read_bytes(path, HEAD_BYTES)
     if not head:
         raise InputError(f"{path}: the file is empty. Export the record again.")
-    record = _manager().hook.vsense_read_record(path=path, head=head, hints=hints or ReadHints())
+    read = _manager().hook.vsense_read_record
+    try:
+        record = read(path=path, head=head, hints=hints or ReadHints())
+    except VsenseError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path}: its reader failed ({type(error).__name__}: {str(error)[:200]}). Check the "
+            "file, and any reader plugin that is installed."
+        ) from error
     if record is None:
         raise InputError(
             f"{path}: is in no format that vsense reads. Save it as netCDF, delimited text, TDMS, "

@@ -9,16 +9,20 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.records.readers.guards import Where
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
 NOT_A_TIME = np.iinfo(np.int64).min
+LABVIEW_EPOCH = 2_082_844_800  # Seconds from 1904 to 1970.
 
 _MONTHS = {
     spelling: number
     for number, spellings in enumerate(
-        ("jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez"),
+        ("jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt",
+         "nov", "dec dez"),
         1,
     )
     for spelling in spellings.split()
@@ -75,7 +79,7 @@ def is_suffix(cell: str) -> bool:
     return bool(_IS_SUFFIX.fullmatch(cell))
 
 
-def detect_day_first(cells: Iterable[str]) -> bool | None:
+def _detect_day_first(cells: Iterable[str]) -> bool | None:
     """Whether dates put the day before the month, or None if that matters and cannot be told."""
     doubtful = False
     for cell in cells:
@@ -167,6 +171,27 @@ class StampReader:
         self._days += self._last - count > DAY * 23 // 24
         self._last = count
         return count + self._days * DAY
+
+
+def day_order(cells: Sequence[str], day_first: bool | None, where: Where) -> bool:
+    """Whether the day comes before the month, by the key `day_first` or else by the dates."""
+    if day_first is None and (day_first := _detect_day_first(cells)) is None:
+        raise InputError(
+            f"{where}: in {cells[0]!r} either the day or the month could come first. "
+            "Set `day_first = true` or `day_first = false` in [records]."
+        )
+    return day_first
+
+
+def written_times(cells: Sequence[str], day_first: bool | None, where: Where) -> Array:
+    """Times that a binary file holds as text."""
+    try:
+        return StampReader(stamp_parts(cells[0])[0], day_order(cells, day_first, where))(cells)
+    except StampError as error:
+        raise InputError(
+            f"{where}: {cells[error.row][:60]!r} is not a time: {error}. "
+            "Write it as YYYY-MM-DD hh:mm:ss.fff."
+        ) from None
 
 
 def _read_iso(cells: Sequence[str]) -> Array | None:

@@ -1,6 +1,7 @@
 """Which of a file's columns are time, and what their numbers mean."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,7 +14,13 @@ from vsense.common.samples import Array
 from vsense.records.readers.channels import Channel
 from vsense.records.readers.guards import Where
 from vsense.records.readers.hints import ReadHints
-from vsense.records.readers.labels import NANOSECONDS, time_likeness, time_unit, unit_in_name
+from vsense.records.readers.labels import (
+    NANOSECONDS,
+    split_heading,
+    time_likeness,
+    time_unit,
+    unit_in_name,
+)
 from vsense.records.readers.lazy import Column, mapped
 from vsense.records.readers.stamps import NOT_A_TIME, SECOND
 
@@ -48,6 +55,43 @@ def attach_time(
     return [replace(channel, time=times[clock_of(channel)]) for channel in data]
 
 
+def settle_time(
+    columns: Sequence[Channel], hints: ReadHints, where: Where, *, guess: bool = False
+) -> list[Channel]:
+    """As `attach_time`, for columns in groups, of any lengths and perhaps with a time already.
+
+    A channel with none takes that of a column as long in its own group, or else in one above.
+    """
+    check_time_hint(columns, hints, where)
+    sets: dict[tuple[str, int], list[Channel]] = defaultdict(list)
+    for column in columns:
+        kept = column if hints.time is None else replace(column, time=None)
+        sets[column.group, len(column.values)].append(kept)
+    original = {column.column: column for column in columns}
+    channels = []
+    for (group, length), own in sets.items():
+        if all(column.time is not None for column in own):
+            channels += own
+            continue
+        clocks: list[Channel] = []
+        while group and not clocks and not _time_columns(own, hints):
+            group = group.rpartition(".")[0]
+            clocks = _time_columns(sets.get((group, length), []), hints)[:1]
+        for channel in attach_time([*clocks, *own], hints, where, guess=guess):
+            stated = original[channel.column]
+            is_overruled = hints.time is False or (hints.time and channel.time is not None)
+            channels.append(channel if stated.time is None or is_overruled else stated)
+    return channels
+
+
+def seconds_in(unit: str, hints: ReadHints) -> float | None:
+    """The size of the unit in which a header gives its axis, or None if that is not time."""
+    size = time_unit(hints.time_unit or split_heading(unit)[1] or unit or "s")
+    if unit.casefold() == "time":
+        size = size or SECOND
+    return size / SECOND if size else None
+
+
 def is_hinted(channel: Channel, hints: ReadHints) -> bool:
     """Whether the key `time` names this column."""
     if isinstance(hints.time, str):
@@ -78,7 +122,7 @@ def _steps(values: Column) -> Array:
 
 def _rises(values: Column) -> bool:
     steps = _steps(values)
-    return len(steps) > 0 and np.mean(steps > 0) > 0.9
+    return len(steps) > 0 and bool(np.mean(steps > 0) > 0.9)
 
 
 def _is_ramp(values: Column) -> bool:
@@ -171,7 +215,7 @@ def _assumed_unit(clock: Channel, label: str) -> int:
 
 def _counted(values: Column, unit: int, from_1970: bool) -> Column:
     if from_1970:
-        return mapped(values, lambda counts: _stamps(counts, unit, 0))
+        return mapped(values, lambda counts: as_stamps(counts, unit, 0))
     if unit < SECOND:
         return mapped(values, lambda counts: counts.astype(float) / (SECOND // unit))
     with np.errstate(over="ignore"):
@@ -183,20 +227,20 @@ def _since(values: Column, unit: int, origin: str, label: str) -> Column:
     try:
         if int(origin.split("-")[0]) > 1677:
             start = pd.Timestamp(origin).as_unit("ns").value
-            return mapped(values, lambda counts: _stamps(counts, unit, start))
+            return mapped(values, lambda counts: as_stamps(counts, unit, start))
         from netCDF4 import date2num
 
         # CF's standard calendar is Julian before 1582.
         days = date2num(pd.Timestamp(0).to_pydatetime(), f"days since {origin}")
         shift = float(days) * (NANOSECONDS["d"] // unit)
-        return mapped(values, lambda counts: _stamps(counts - shift, unit, 0))
+        return mapped(values, lambda counts: as_stamps(counts - shift, unit, 0))
     except (ValueError, OverflowError, TypeError):
         raise InputError(
             f"{label} counts from {origin!r}, which is not a date. Write it as YYYY-MM-DD hh:mm:ss."
         ) from None
 
 
-def _stamps(counts: Array, unit: int, origin: int) -> Array:
+def as_stamps(counts: Array, unit: int, origin: int) -> Array:
     """Counts of `unit` nanoseconds after `origin`; those out of range are missing."""
     with np.errstate(over="ignore"):
         span = counts.astype(float) * unit
