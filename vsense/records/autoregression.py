@@ -1,36 +1,42 @@
 """Autoregressive models of one signal, to fill its gaps and to continue it past its ends."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from vsense.common.samples import Array, Samples, read
 
 ORDER = 32
 
-# A fit stops at this share of the variance: past it, it would model round-off.
+# White noise of this share of the variance keeps a fit from modelling round-off.
 _SMALLEST_RESIDUAL = 1e-10
 _EDGE = 4096
 
 
-def fit(signal: Array, order: int = ORDER) -> Array:
-    """The stable filter a, with a[0] = 1, that makes sum_k a[k] x[n-k] small (Burg 1975).
+@lru_cache(maxsize=4)
+def taper(length: int, start: int, stop: int) -> Array:
+    """Part of a symmetric Hann window. Not to be written to."""
+    return np.sin(np.pi / length * (np.arange(start, stop) + 0.5)) ** 2
 
-    The order is at most a quarter of the length. The mean is not removed.
+
+def fit(signal: Array, order: int = ORDER) -> Array:
+    """The stable filter a, with a[0] = 1, that makes sum_k a[k] x[n-k] small.
+
+    It solves the Yule-Walker equations of the tapered signal; without the taper, sharp resonances
+    would be smeared. The order is at most a quarter of the length. The mean is not removed.
     """
-    taps = np.ones(1)
-    forward, backward = signal[1:], signal[:-1]
-    floor = 2 * _SMALLEST_RESIDUAL * (signal @ signal)
-    for _ in range(min(order, len(signal) // 4)):
-        power = forward @ forward + backward @ backward
-        if not power > floor:
-            break
-        reflection = -2 * (forward @ backward) / power
-        taps = np.append(taps, 0.0)
-        taps = taps + reflection * taps[::-1]
-        forward, backward = (
-            forward[1:] + reflection * backward[1:],
-            backward[:-1] + reflection * forward[:-1],
-        )
-    return taps
+    from scipy.fft import irfft, next_fast_len, rfft
+    from scipy.linalg import solve_toeplitz
+
+    length = len(signal)
+    order = min(order, length // 4)
+    size = next_fast_len(length + order, real=True)
+    lags = irfft(np.abs(rfft(signal * taper(length, 0, length), size)) ** 2, size)[: order + 1]
+    if not order or not lags[0] > 0:
+        return np.ones(1)
+    lags = lags / lags[0]
+    lags[0] += _SMALLEST_RESIDUAL
+    return np.append(1.0, -solve_toeplitz(lags[:-1], lags[1:], check_finite=False))
 
 
 def fill(signal: Array, missing: Array) -> Array:
@@ -95,13 +101,13 @@ def _interpolate(signal: Array, holes: Array, taps: Array) -> Array:
 
 def predict(signal: Array, count: int, order: int = ORDER) -> Array:
     """The `count` samples that are expected to follow a signal."""
-    from scipy.signal import lfilter, lfiltic
+    from scipy.signal import lfilter
 
     level = signal.mean()
     taps = fit(signal - level, order)
     if len(taps) == 1:
         return np.full(count, level)
-    state = lfiltic([1.0], taps, signal[: -len(taps) : -1] - level)
+    state = -np.convolve(taps[1:], signal[1 - len(taps) :] - level)[len(taps) - 2 :]
     ahead = lfilter([1.0], taps, np.zeros(count), zi=state)[0]
     # Round-off can push the pole of a ramp or a pure tone just outside the unit circle.
     reach = 3 * np.abs(signal - level).max()
@@ -115,5 +121,6 @@ def continuation(samples: Samples, count: int, *, before: bool, order: int = ORD
         edge = read(samples, slice(0, min(_EDGE, length)))[::-1]
     else:
         edge = read(samples, slice(max(length - _EDGE, 0), length))
-    rows = np.apply_along_axis(predict, 0, edge.astype(float), count, order)
+    columns = [predict(column, count, order) for column in edge.reshape(len(edge), -1).T]
+    rows = np.transpose(columns).reshape(count, *edge.shape[1:])
     return rows[::-1] if before else rows

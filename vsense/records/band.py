@@ -1,6 +1,7 @@
 """The band-pass filter, and zero-phase filtering of a signal of any length."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,10 +41,14 @@ def band_sections(band: tuple[float, float], sample_rate: float) -> Array:
 
     A lower edge of 0 gives a low-pass, and an upper edge at the Nyquist frequency a high-pass.
     """
+    check_band(band, sample_rate)
+    return _design(band[0], band[1], sample_rate).copy()
+
+
+@lru_cache(maxsize=32)
+def _design(low: float, high: float, sample_rate: float) -> Array:
     from scipy.signal import butter
 
-    check_band(band, sample_rate)
-    low, high = band
     if high >= sample_rate / 2 * (1 - 1e-9):
         if low == 0:
             return np.array([[1.0, 0, 0, 1, 0, 0]])
@@ -68,14 +73,11 @@ def filter_both_ways(signal: Store, sections: Array) -> None:
     Each end is continued by prediction for as long as the filter remembers, so that a vibration
     runs on with its phase where a reflection would put a kink.
     """
-    from scipy.signal import sosfilt, sosfilt_zi
+    from scipy.signal import sosfilt
 
-    slowest = max(np.abs(np.roots(section[3:])).max() for section in sections)
-    memory = math.log(1e-6) / math.log(min(max(slowest, 0.5), 1 - 1e-12))
-    pad = min(math.ceil(memory), _LONGEST_PAD)
+    pad, at_rest = _start_up(sections.tobytes())
     head = continuation(signal, pad, before=True, order=_PAD_ORDER)
     tail = continuation(signal, pad, before=False, order=_PAD_ORDER)
-    at_rest = sosfilt_zi(sections)
     chunks = list(spans(len(signal)))
 
     _, state = sosfilt(sections, head, zi=at_rest * head[0])
@@ -86,3 +88,14 @@ def filter_both_ways(signal: Store, sections: Array) -> None:
     for rows in reversed(chunks):
         backwards, state = sosfilt(sections, signal[rows][::-1], zi=state)
         signal[rows] = backwards[::-1]
+
+
+@lru_cache(maxsize=32)
+def _start_up(coefficients: bytes) -> tuple[int, Array]:
+    """The samples for which a filter remembers, and its state under a constant 1."""
+    from scipy.signal import sosfilt_zi
+
+    sections = np.frombuffer(coefficients).reshape(-1, 6)
+    slowest = max(np.abs(np.roots(section[3:])).max() for section in sections)
+    memory = math.log(1e-6) / math.log(min(max(slowest, 0.5), 1 - 1e-12))
+    return min(math.ceil(memory), _LONGEST_PAD), sosfilt_zi(sections)

@@ -50,6 +50,10 @@ class Channel:
         """How a message names the channel."""
         return f"{self.role} {self.name!r}"
 
+    @property
+    def is_accelerometer(self) -> bool:
+        return self.quantity in ("acceleration", "ground-acceleration")
+
 
 def locate(record: xr.Dataset, channel: Channel, source: str) -> xr.Variable | None:
     """The channel's variable, or None for a reference that the record lacks."""

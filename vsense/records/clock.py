@@ -257,7 +257,7 @@ def _fit_line(stamps: Stamps, slots: Store | None) -> tuple[float, float]:
 
     sums = np.zeros(5)
     for index, seconds in points():
-        sums += len(index), index.sum(), seconds.sum(), index @ index, index @ seconds
+        sums += np.array([len(index), index.sum(), seconds.sum(), index @ index, index @ seconds])
     _, mean_index, mean_time, square, product = sums / sums[0]
     step = (product - mean_index * mean_time) / (square - mean_index**2)
     low, high = math.inf, -math.inf

@@ -8,16 +8,15 @@ import xarray as xr
 
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
-from vsense.records import drift
+from vsense.records import drift, faults
 from vsense.records.band import band_sections, check_band, filter_both_ways
 from vsense.records.channels import Channel, factor_to_si, locate
-from vsense.records.clock import SHORTEST, SMALLEST_SHARE, Clock, read_clock, reconcile
+from vsense.records.clock import Clock, read_clock, reconcile
 from vsense.records.resampling import resample
 from vsense.records.signals import Signals
 from vsense.records.stamps import written_stamps
 from vsense.records.trace import Trace, load
 
-_ACCELERATIONS = ("acceleration", "ground-acceleration")
 _MEAN_IS_SIGNAL = ("displacement", "strain", "stress", "force")
 
 Band = tuple[float, float] | None
@@ -30,6 +29,7 @@ def condition(
     source: str,
     sample_rate: float | None = None,
     band: Band = None,
+    lowest_frequency: float | None = None,
 ) -> Signals:
     """Take channels from a record, in SI, evenly sampled and with their faults dealt with.
 
@@ -46,6 +46,9 @@ def condition(
         In Hz; needed only if the record has no time.
     band
         Edges in Hz of a zero-phase band-pass; a lower edge of 0 makes it a low-pass.
+    lowest_frequency
+        The structure's lowest natural frequency in Hz, 0.2 if not given. Drift is sought below a
+        quarter of it.
 
     Raises
     ------
@@ -61,24 +64,26 @@ def condition(
             check_band(band, main.rate, f"{source}: ")
         dropped: dict[str, str] = {}
 
-        def leave_out(trace: Trace, cause: str | None) -> None:
-            if cause:
-                warn(f"{source}: {trace.channel.label} is left out: {cause}.")
-                dropped[trace.channel.name] = cause
-                del traces[trace.channel.name]
-                trace.close()
+        def leave_out(trace: Trace, cause: str) -> None:
+            warn(f"{source}: {trace.channel.label} is left out: {cause}.")
+            dropped[trace.channel.name] = cause
+            traces.pop(trace.channel.name).close()
 
-        for trace in list(traces.values()):
-            leave_out(trace, _too_little(trace))
+        for trace, cause in faults.screen(list(traces.values()), source):
+            leave_out(trace, cause)
         band = _common_band(list(traces.values()), main, band, source)
         keeps_mean = band is None or band[0] == 0
         sections = None if band is None else band_sections(band, main.rate)
-        means = {}
+        slowest = drift.SLOWEST_MOTION if lowest_frequency is None else lowest_frequency
+        means, cutoffs = {}, {}
         for name, trace in list(traces.items()):
             level = _even_out(trace, main, source)
-            if cause := _too_little(trace):
-                leave_out(trace, cause)
+            if lack := faults.too_little(trace):
+                leave_out(trace, lack)
                 continue
+            may_wander = keeps_mean and trace.channel.is_accelerometer
+            if may_wander and (cutoff := drift.remove_wander(trace, slowest)):
+                cutoffs[name] = cutoff
             if sections is not None:
                 filter_both_ways(trace.values, sections)
             quantity, level = trace.channel.quantity, level if keeps_mean else 0.0
@@ -93,7 +98,17 @@ def condition(
         time = main.stamps[:] if main.stamps.length <= 1 << 20 else main.stamps
         files.pop_all()
         return Signals(
-            main.rate, main.uniform_length, band, kept, dropped, means, sds, time, main, traces
+            main.rate,
+            main.uniform_length,
+            band,
+            kept,
+            dropped,
+            means,
+            sds,
+            cutoffs,
+            time,
+            main,
+            traces,
         )
 
 
@@ -152,15 +167,6 @@ def _other_clock(record: xr.Dataset, dimension: str, main: Clock, where: str) ->
     )
 
 
-def _too_little(trace: Trace) -> str | None:
-    share = 0 if trace.channel.role == "reference" else SMALLEST_SHARE
-    if trace.present_count >= max(SHORTEST // 2, share * len(trace)):
-        return None
-    if not trace.present_count:
-        return "all its values are missing"
-    return f"only {trace.present_count} of its {len(trace)} samples are usable"
-
-
 def _common_band(traces: Sequence[Trace], main: Clock, band: Band, source: str) -> Band:
     """The band, narrowed so that a slow channel is not read as proof of no fast motion."""
     measured = [trace for trace in traces if trace.channel.role != "reference"]
@@ -181,13 +187,13 @@ def _common_band(traces: Sequence[Trace], main: Clock, band: Band, source: str) 
 
 def _even_out(trace: Trace, main: Clock, source: str) -> float:
     """Centre a trace, fill it and put it on the even axis. Gives the level that was removed."""
-    level = 0.0
-    if trace.channel.quantity in _ACCELERATIONS:
-        drift.remove_line(trace)
-    else:
-        level = trace.mean()
-        trace.shift(-level)
+    # Round-off in the mean would leave a steady load not quite still.
+    low, high = trace.limits()
+    level = low if low == high else trace.mean()
+    trace.shift(-level)
     trace.fill_gaps()
+    if trace.channel.is_accelerometer:
+        drift.remove_line(trace)
 
     clock = trace.clock
     if clock is not main or clock.instants is not None:

@@ -1,23 +1,74 @@
 """Taking out what an accelerometer adds: offset, gravity and drift."""
 
+import math
+
 import numpy as np
 
-from vsense.common.samples import spans
+from vsense.common.samples import Array, spans
+from vsense.records.autoregression import taper
+from vsense.records.band import band_sections, filter_both_ways
 from vsense.records.trace import Trace
+
+SLOWEST_MOTION = 0.2
+"""Hz. Stands in for the structure's lowest natural frequency where that is not given."""
+
+_LONGEST_SEGMENT = 1 << 20
+# Hz. Below the lowest waves and rotor speeds, so a hump there need not reach down to 0 Hz.
+_ONLY_DRIFT = 0.03
+_PROMINENCE = 8
+_SMALLEST_SHARE = 1e-4
 
 
 def remove_line(trace: Trace) -> None:
-    """Subtract the least-squares straight line through the values present."""
+    """Subtract the least-squares line through a filled trace, with Hann weights.
+
+    With equal weights, the unfinished cycles at the ends of a vibration would tilt the line.
+    """
     length = len(trace)
     sums = np.zeros(4)
     for rows in spans(length):
-        place, values = np.arange(rows.start, rows.stop) - length / 2, trace.values[rows]
-        if trace.mask is not None:
-            present = ~trace.mask[rows]
-            place, values = place[present], values[present]
-        sums += place.sum(), values.sum(), place @ place, place @ values
-    centre, mean, square, product = sums / trace.present_count
-    slope = (product - centre * mean) / (square - centre**2)
+        place, weight = _place(rows, length), taper(length, rows.start, rows.stop)
+        moment, values = weight * place, trace.values[rows]
+        sums += [weight.sum(), weight @ values, moment @ place, moment @ values]
     for rows in spans(length):
-        place = np.arange(rows.start, rows.stop) - (length / 2 + centre)
-        trace.values[rows] = trace.values[rows] - (mean + slope * place)
+        line = sums[1] / sums[0] + sums[3] / sums[2] * _place(rows, length)
+        trace.values[rows] = trace.values[rows] - line
+
+
+def remove_wander(trace: Trace, lowest_frequency: float) -> float:
+    """High-pass a filled, level trace if it wanders. Gives the cut-off in Hz, or else 0.
+
+    A supported structure's acceleration falls away towards 0 Hz, and white noise is flat, so
+    only drift makes a spectrum rise there. The cut-off is where that rise ends, and at most a
+    quarter of `lowest_frequency`.
+    """
+    rate, segment = trace.clock.rate, min(len(trace), _LONGEST_SEGMENT)
+    highest = min(lowest_frequency / 4, rate / 8) * segment / rate
+    if highest < 2:
+        return 0.0
+    power = _periodogram(trace, segment)
+    edges = np.append(1, 2 ** np.arange(2, math.floor(math.log2(4 * highest)) + 1))
+    sums = np.add.reduceat(power[: edges[-1]], edges[:-1])
+    levels = sums / np.diff(edges)
+    valleys = np.minimum.accumulate(levels[::-1])[::-1]
+    drifting = (levels > _PROMINENCE * valleys) & (sums > _SMALLEST_SHARE * power.sum())
+    drifting[1:] &= edges[1:-1] * rate / segment < _ONLY_DRIFT / math.sqrt(2)
+    if not drifting.any():
+        return 0.0
+    first = int(np.flatnonzero(drifting)[-1])
+    last = first + int(np.argmax(levels[first:] <= 3 * valleys[first:]))
+    cutoff = min(1.5 * edges[last], highest) * rate / segment
+    filter_both_ways(trace.values, band_sections((cutoff, rate / 2), rate))
+    return float(cutoff)
+
+
+def _place(rows: slice, length: int) -> Array:
+    return np.arange(rows.start, rows.stop, dtype=float) - (length - 1) / 2
+
+
+def _periodogram(trace: Trace, segment: int) -> Array:
+    starts = np.linspace(0, len(trace) - segment, math.ceil(len(trace) / segment)).astype(int)
+    window, power = taper(segment, 0, segment), np.zeros(segment // 2 + 1)
+    for start in starts:
+        power += np.abs(np.fft.rfft(window * trace.values[start : start + segment])) ** 2
+    return power

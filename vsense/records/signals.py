@@ -57,6 +57,8 @@ class Signals:
         The mean that was removed and is signal, in SI; otherwise 0.
     sd
         The standard deviation of the conditioned values that are not missing.
+    drift_cutoff
+        For each accelerometer that wandered, the frequency in Hz below which it was emptied.
     time
         The record's own axis, as float seconds or datetime64[ns].
     """
@@ -68,6 +70,7 @@ class Signals:
     dropped: Mapping[str, str]
     mean: Mapping[str, float]
     sd: Mapping[str, float]
+    drift_cutoff: Mapping[str, float]
     time: Samples = field(repr=False)
     _clock: Clock = field(repr=False)
     _traces: Mapping[str, Trace] = field(repr=False)

@@ -1,7 +1,8 @@
 """One channel while it is being conditioned."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,10 +16,10 @@ from vsense.records.stamps import slicer
 
 # Loggers write overflow as 9.9e37, and netCDF fills with 9.97e36.
 _LARGEST_VALUE = 1e30
-_MARGIN = 2048
+MARGIN = 2048
 
 
-@dataclass
+@dataclass(eq=False)
 class Trace:
     """A channel's values in the file's unit, one for each slot of its clock, changed in place.
 
@@ -47,43 +48,49 @@ class Trace:
     def missing(self, rows: slice) -> Array:
         return np.zeros(rows.stop - rows.start, bool) if self.mask is None else self.mask[rows]
 
-    def present(self) -> Iterator[Array]:
+    def present(self, part: slice | None = None) -> Iterator[Array]:
         """The values that are not missing, in chunks of which none is empty."""
-        for rows in spans(len(self)):
+        part = part or slice(0, len(self))
+        for rows in spans(part.stop, start=part.start):
             values = self.values[rows]
             if len(kept := values if self.mask is None else values[~self.mask[rows]]):
                 yield kept
 
-    def with_holes(self, rows: slice) -> Array:
-        """The values, with NaN where they are missing. Not to be written to."""
-        values = self.values[rows]
-        return values if self.mask is None else np.where(self.mask[rows], np.nan, values)
+    def surroundings(self) -> Iterator[tuple[slice, Array, Array]]:
+        """Each chunk, with the slots and the values that are present in and around it."""
+        for rows, window, _ in _windows(len(self)):
+            index, values = np.arange(window.start, window.stop), self.values[window]
+            if self.mask is not None:
+                present = ~self.mask[window]
+                index, values = index[present], values[present]
+            yield rows, index, values
 
-    def mark(self, rows: slice, faulty: Array | bool = True) -> int:
-        """Mark samples as missing, and count those that were not yet."""
+    def mark(self, rows: slice, faulty: Array) -> None:
+        """Mark samples as missing."""
         before = self.missing(rows)
-        count = int(np.count_nonzero(faulty & ~before))
-        if count:
+        if count := int(np.count_nonzero(faulty & ~before)):
             if self.mask is None:
                 self.mask = allocate(len(self), bool)
             self.mask[rows] = before | faulty
             self.missing_count += count
-        return count
 
     def limits(self) -> tuple[float, float]:
         """The least and the greatest value present."""
         ends = np.array([(values.min(), values.max()) for values in self.present()])
         return (float(ends.min()), float(ends.max())) if len(ends) else (0.0, 0.0)
 
-    def mean(self) -> float:
+    def mean(self, part: slice | None = None) -> float:
         """The mean of the values present."""
-        return sum(float(values.sum()) for values in self.present()) / self.present_count
+        return self._average(np.sum, part)
 
-    def sd(self) -> float:
+    def sd(self, part: slice | None = None) -> float:
         """The standard deviation of the values present."""
-        mean = self.mean()
-        squares = sum(float((left := values - mean) @ left) for values in self.present())
-        return (squares / self.present_count) ** 0.5
+        mean = self.mean(part)
+        return self._average(lambda values: (left := values - mean) @ left, part) ** 0.5
+
+    def _average(self, total: Callable[[Array], Any], part: slice | None) -> float:
+        sums = [(float(total(values)), len(values)) for values in self.present(part)]
+        return sum(value for value, _ in sums) / max(sum(count for _, count in sums), 1)
 
     def shift(self, offset: float, factor: float = 1.0) -> None:
         """Replace each value x by (x + offset) * factor."""
@@ -94,7 +101,7 @@ class Trace:
         """Interpolate the missing values of a trace whose mean is zero."""
         if self.mask is None:
             return
-        for rows, window, inner in windows(len(self)):
+        for rows, window, inner in _windows(len(self)):
             if self.mask[rows].any():
                 filled = autoregression.fill(self.values[window], self.mask[window])
                 self.values[rows] = filled[inner]
@@ -104,11 +111,11 @@ class Trace:
         release(self.mask)
 
 
-def windows(length: int, margin: int = _MARGIN) -> Iterator[tuple[slice, slice, slice]]:
+def _windows(length: int) -> Iterator[tuple[slice, slice, slice]]:
     """Each chunk, the chunk with its surroundings, and the chunk's place within those."""
     for rows in spans(length):
-        start = max(rows.start - margin, 0)
-        window = slice(start, min(rows.stop + margin, length))
+        start = max(rows.start - MARGIN, 0)
+        window = slice(start, min(rows.stop + MARGIN, length))
         yield rows, window, slice(rows.start - start, rows.stop - start)
 
 
