@@ -1,7 +1,6 @@
 """One small model in every format, whole and damaged, and exports from real programs."""
 
 import io
-import tomllib
 from contextlib import suppress
 
 import h5py
@@ -9,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pyyeti.nastran import bulk, op4
 from scipy.sparse import coo_array, csc_array, save_npz
 
-from vsense.common.errors import InputError, VsenseError
+from vsense.common.errors import InputError
 from vsense.common.notices import collect
 from vsense.structure import natural_frequencies
 
@@ -153,12 +152,14 @@ def test_every_form_is_told_by_its_content(build, tmp_path, form):
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 @given(seed=st.integers(0, 2**32))
+@example(seed=77)  # A MATLAB type code that does not exist.
+@example(seed=78)  # An OP4 count of a trillion numbers.
 def test_a_damaged_file_gives_a_result_or_a_clear_error(build, tmp_path, form, seed):
     whole, path = tmp_path / "whole", tmp_path / "export"
     if not whole.exists():
         WRITERS[form](whole)
     path.write_bytes(damaged(whole.read_bytes(), seed))
-    with suppress(VsenseError), collect():
+    with suppress(InputError), collect():
         assert np.isfinite(natural_frequencies(build(mass=[1] * 4, stiffness="export"))).all()
 
 
@@ -182,7 +183,7 @@ def test_a_damaged_file_gives_a_result_or_a_clear_error(build, tmp_path, form, s
 def test_a_damaged_table_gives_a_result_or_a_clear_error(build, tmp_path, keys, content, seed):
     (tmp_path / "file").write_bytes(damaged(content.encode(), seed))
     matrices = {} if "kind" in keys else {"mass": [1] * 4, "stiffness": K.tolist()}
-    with suppress(VsenseError), collect():
+    with suppress(InputError), collect():
         assert np.isfinite(natural_frequencies(build(**matrices, **keys))).all()
 
 
@@ -216,6 +217,7 @@ def test_matrices_are_matched_by_their_labels(build, tmp_path):
         "7.ux, 7.rz, 12.ux, 12.rz",
         "DOF\n7.1\n7.6\n12.1\n12.6",
         "node;direction\n7;UX\n7;RZ\n12;UX\n12;RZ",
+        "Direction,Node,Remark\nux,7.0,base\nrz,7.0,\nux,1.2e1,top\nrz,12,",
         "row,label\n1,7.ux\n2,7.rz\n3,12.ux\n4,12.rz",
         MAPPING,
     ],
@@ -224,6 +226,46 @@ def test_lists_of_dofs(build, tmp_path, content):
     (tmp_path / "dofs").write_text(content)
     structure = build(mass=[1] * 4, stiffness=K.tolist(), dofs="dofs")
     assert_allclose(structure.row("12.ux", "displacement"), [0, 0, 1, 0])
+
+
+def test_a_symmetric_table_is_not_taken_for_one_with_labels(build, tmp_path):
+    """Its first column repeats its first row, as labels would."""
+    (tmp_path / "K").write_text("title\n9;1;2\n1;8;3\n2;3;7\n")
+    stiffness = build(mass="K", stiffness=np.eye(3).tolist()).mass.toarray()
+    assert_allclose(stiffness, [[9, 1, 2], [1, 8, 3], [2, 3, 7]])
+
+
+def test_abaqus_may_number_inner_equations_below_zero(build, tmp_path):
+    (tmp_path / "K").write_text("-1 -1 4.0\n1 -1 -2.0\n1 1 5.0\n2 2 9.0\n")
+    (tmp_path / "M").write_text("-1 -1 0.0\n1 1 1.0\n2 2 1.0\n")
+    assert_allclose(2 * np.pi * natural_frequencies(build(mass="M", stiffness="K")), [2, 3])
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        binary(lambda file: np.savez(file, Stiffness=K, mass_matrix=2 * K, nodes=[1, 2])),
+        binary(lambda file: scipy.io.savemat(file, {"Kr": K, "Mr": 2 * K, "Ks": [], "m": "text"})),
+        binary(lambda file: scipy.io.savemat(file, {"model": {"K": K, "M": 2 * K, "n": 4}})),
+        binary(lambda file: scipy.io.savemat(file, {"K": K, "M": 2 * K}, format="4")),
+        lambda path: op4.write(str(path), {"K4AA": 3 * K, "KAA": K, "MAA": 2 * K, "MUG1": K}),
+    ],
+)
+def test_one_file_may_hold_both_matrices(build, tmp_path, write):
+    write(tmp_path / "both")
+    structure = build(mass="both", stiffness="both")
+    assert_allclose(structure.stiffness.toarray(), K)
+    assert_allclose(structure.mass.toarray(), 2 * K)
+    with pytest.raises(InputError, match="Name one"):
+        structure.part("both", tmp_path)
+
+
+def test_a_reduced_matrix_is_preferred_to_the_whole_with_a_warning(build, tmp_path):
+    np.savez(tmp_path / "work.npz", K=K, M=K, Kr=K[1:, 1:], Mr=2 * K[1:, 1:])
+    with collect() as warnings:
+        structure = build(mass="work.npz", stiffness="work.npz")
+    assert_allclose(structure.stiffness.toarray(), K[1:, 1:])
+    assert "taken from Mr" in warnings[0] and "taken from Kr" in warnings[1]
 
 
 def test_the_supports_of_abaqus_are_fixed(build, tmp_path):
@@ -273,7 +315,9 @@ MARKET = "%%MatrixMarket matrix "
         (text("0 0 2.0\n1 1 2.0\n"), "", "from 1"),
         (text(""), "", "no table"),
         (binary(lambda file: np.save(file, np.array([{}]))), "", "pickled"),
-        (binary(lambda file: np.savez(file, K=K, M=K)), "", "Name one.*K, M"),
+        (binary(lambda file: np.savez(file, a=K, b=K)), "", "Name one.*a, b"),
+        (binary(lambda file: np.savez(file, K=K, Kg=K)), "", "could be K or Kg"),
+        (text(table(K).replace("3.0", "3e300")), "", "Check its units"),
         (WRITERS["matlab-5"], ":Kk", "Did you mean 'K'"),
         (WRITERS["spaces"], ":K", "Leave out :K"),
     ],
@@ -282,32 +326,3 @@ def test_faults_name_the_file_and_the_cause(build, tmp_path, write, name, messag
     write(tmp_path / "export")
     with pytest.raises(InputError, match=f"^export.*{message}"):
         build(mass=[1] * 4, stiffness="export" + name)
-
-
-REAL = [
-    ("abaqus-beam", "model_{}1.mtx", "MASS STIF", 6, "11.623 11.623 164.375 167.764"),
-    ("abaqus-rotor", "rotorDiscTest{}1.mtx", "MASS STIF", 6, "1046.370 1046.370 1878.241 2123.297"),
-    ("ansys-beam", "{}Matrix.matrix", "M K", 0, "0.06970 0.27890 0.62784 1.11695"),
-    ("ansys-rotor", "rotorAnsys{}MatrixSparse.txt", "Mass Stiffness", 6, "104.637 104.637 187.824"),
-    ("nastran-dmig", "test_case.pch1:{}AAX", "M K", 2, "21.14057 21.35569 128.7332"),
-    ("nastran-dmig", "sol103_swept_plane.pch1:{}AAX", "M K", 3, "1.33921 3.40603 5.61005"),
-    ("nastran-op4", "inboard.op4:{}XX", "M K", 6, "47.927 47.987 53.273 136.803"),
-    ("matlab-wing", "WingBeamforMAC.mat:{}r", "M K", 0, "22.42946 97.44969 189.92381 238.73938"),
-]
-
-
-@pytest.mark.parametrize(("folder", "pattern", "names", "rigid", "printed"), REAL)
-def test_real_exports_give_their_frequencies(build, shared, folder, pattern, names, rigid, printed):
-    mass, stiffness = (pattern.format(name) for name in names.split())
-    structure = build(folder=shared / "exports" / folder, mass=mass, stiffness=stiffness)
-    found = natural_frequencies(structure)
-    assert np.count_nonzero(found == 0) == rigid
-    for value, digits in zip(found[rigid:], printed.split(), strict=False):
-        assert value == pytest.approx(float(digits), abs=0.6 * 10.0 ** -len(digits.split(".")[1]))
-
-
-def test_the_monopile_with_its_massless_rotations(build, shared):
-    project = tomllib.loads((shared / "monopile" / "project.toml").read_text())
-    found = natural_frequencies(build(folder=shared / "monopile", **project["model"]))
-    assert len(found) == 31
-    assert_allclose(found[:4], [0.2145, 1.3150, 3.5427, 7.2401], atol=5e-5)

@@ -68,6 +68,24 @@ def test_the_ground_needs_a_direction_where_there_are_several(build):
             structure.ground(direction)
 
 
+def test_ground_motion_of_rows_without_directions_is_a_stated_assumption(build):
+    with collect() as warnings:
+        assert_array_equal(build(**TWO, dofs=["1.ux", "2.ux"]).ground(), [1, 1])
+        assert not warnings
+        assert_array_equal(build(**TWO).ground(), [1, 1])
+    assert "state no direction" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [("TRÄGER", "letter case"), ("Tra\u0308ger", "encoding"), ("Trä\u200bger", "stray character")],
+)
+def test_a_recovery_name_is_not_split_by_its_spelling(build, tmp_path, second, message):
+    (tmp_path / "r.csv").write_text(f"Träger,1,0.5\n{second},2,-0.5\n", encoding="utf-8")
+    with pytest.raises(InputError, match=message):
+        build(**TWO, recovery="r.csv")
+
+
 def test_dofs_with_nothing_on_them_are_left_out(build):
     with collect() as warnings:
         assert build(mass=[1, 0], stiffness=[[1, 0], [0, 0]]).dofs == ("1",)

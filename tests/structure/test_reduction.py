@@ -167,6 +167,17 @@ def test_one_dashpot_gives_the_exact_frequency_response(build):
     assert_allclose(modal.outputs @ np.linalg.solve(dynamic, modal.loads), exact, rtol=1e-9)
 
 
+def test_one_mass_on_moving_ground_has_the_known_transmissibility(build):
+    chain = build("chain", masses=[3], stiffnesses=[12], damping={"modal": 0.05})
+    row, load = chain.row("1", "acceleration"), chain.ground_load()
+    modal = reduce_structure(chain, row[None], load[:, None]).modal()
+    omega = np.array([0.2, 2.0, 7.0])
+    dynamic = modal.omega**2 - omega**2 + 1j * omega * modal.damping.item()
+    absolute = chain.ground_share("1") - omega**2 * (modal.outputs @ modal.loads).item() / dynamic
+    ratio = omega / 2
+    assert_allclose(absolute, (1 + 0.1j * ratio) / (1 - ratio**2 + 0.1j * ratio))
+
+
 def test_how_many_modes_are_kept(build):
     chain = build("chain", masses=[1] * 400, stiffnesses=[1] * 400)
     hertz = uniform_chain(400, 400) / (2 * np.pi)

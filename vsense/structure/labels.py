@@ -1,5 +1,6 @@
 """Names of degrees of freedom, and the directions that they state."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -39,6 +40,8 @@ def node_of(label: str) -> str:
 
 def canonical(label: str) -> str:
     """The form in which two spellings of one label are equal."""
+    if not label.isascii():
+        label = unicodedata.normalize("NFKC", label)
     direction = direction_of(label)
     return f"{node_of(label).strip()}.{direction}" if direction else label.strip().casefold()
 

@@ -9,6 +9,8 @@ MAX_MODES = 2_000
 MAX_STATES = 5_000
 # Round-off in a beam's lowest frequency grows with the fourth power of the number of elements.
 MAX_ELEMENTS = 1_000
+# Far beyond any structure in any units, yet products of such numbers do not overflow.
+LARGEST_NUMBER = 1e40
 
 
 def check_size(rows: int, columns: int, entries: int) -> None:

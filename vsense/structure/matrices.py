@@ -59,6 +59,7 @@ def load_matrices(spec: MatricesSpec, folder: Path) -> Structure:
         grounds=ground_motions(influences, mass, free),
         precision=rounding(stored_stiffness.entries.data),
         source=stored_stiffness.source,
+        ground_assumed="" in influences and len(labels) > 1,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from vsense.common.errors import InputError, suggest
+from vsense.common.notices import warn
 from vsense.common.samples import Array
 from vsense.structure.damping import Proportional
 from vsense.structure.labels import direction_named
@@ -58,6 +59,7 @@ class Structure:
     grounds : for each direction, the influence vector r and the load -mass r over all DOFs
     precision : the relative rounding of the stiffness entries, which blurs rigid-body modes
     source : how messages name the model
+    ground_assumed : whether nothing but an assumption says that all DOFs lie along one line
     """
 
     mass: csr_array
@@ -70,6 +72,7 @@ class Structure:
     grounds: Mapping[str, tuple[Array, Array]]
     precision: float = EPSILON
     source: str = "[model]"
+    ground_assumed: bool = False
 
     def row(self, at: str, quantity: str) -> Array:
         """The combination of displacements, (n,), that gives a quantity at a place, in SI.
@@ -133,6 +136,12 @@ class Structure:
                 f"{self.source}: the model does not say how it moves with the ground. Matrices "
                 "need DOFs labelled as translations, such as 12.ux, and a table of modes needs "
                 "participation factors"
+            )
+        if self.ground_assumed:
+            warn(
+                "The labels of the DOFs state no direction, so all are taken to move with the "
+                "ground, as the floors of a building do. Confirm or correct this with labels such "
+                "as 1.ux and 1.rz in [model] dofs."
             )
         if "" in self.grounds or (direction is None and len(self.grounds) == 1):
             return next(iter(self.grounds.values()))

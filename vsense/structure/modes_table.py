@@ -19,7 +19,7 @@ from vsense.structure.labels import (
     direction_of,
     rotations,
 )
-from vsense.structure.limits import MAX_MODES
+from vsense.structure.limits import LARGEST_NUMBER, MAX_MODES
 from vsense.structure.model import Structure
 from vsense.structure.places import LabelledPlaces
 from vsense.structure.spec import ModesSpec
@@ -127,8 +127,9 @@ def _read(path: Path) -> tuple[dict[str, Array], dict[str, Array]]:
         if len(cells) != count:
             raise InputError(f"{path}: {title!r} has {len(cells)} values for {count} modes")
         values = np.array([number(cell.removesuffix("%"), f"{path}: {title}") for cell in cells])
-        if not np.isfinite(values).all():
-            raise InputError(f"{path}: {title!r} has a value that is not finite")
+        if not np.all(np.abs(values) <= LARGEST_NUMBER):
+            raise InputError(f"{path}: {title!r} has a value that is not finite, or far too large")
+        values[np.abs(values) < 1 / LARGEST_NUMBER] = 0.0
         percent = [cell.endswith("%") and suffix != "%" for cell in cells]
         values *= np.where(percent, 0.01, 1.0)
         if key == "participation" and (not suffix or direction_named(suffix) in TRANSLATIONS):

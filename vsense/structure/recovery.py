@@ -9,7 +9,8 @@ from vsense.common.errors import InputError
 from vsense.common.text import read_table
 from vsense.structure.assembly import Layout
 from vsense.structure.exports.numbers import number_or_none
-from vsense.structure.labels import LabelIndex, rotations
+from vsense.structure.labels import LabelIndex, canonical, rotations
+from vsense.structure.limits import LARGEST_NUMBER
 from vsense.structure.places import LabelledPlaces
 
 _COLUMNS = ("name", "dof", "factor")
@@ -22,16 +23,25 @@ def labelled_places(layout: Layout, table: Path | None) -> LabelledPlaces:
     if table is None:
         return LabelledPlaces(dofs, csr_array((0, len(angles))), angles, layout.units)
     names: dict[str, int] = {}
+    spellings: dict[str, str] = {}
     factors: dict[tuple[int, int], float] = {}
     for name, dof, text in _rows(table):
         where = f"{table}: the row {name}, {dof}, {text}"
         column, factor = dofs.find(dof), number_or_none(text)
         if column is None:
             raise InputError(f"{where}: the model has no DOF {dof!r}. {dofs.hint(dof)}")
-        if factor is None or not np.isfinite(factor):
-            raise InputError(f"{where}: the factor is not a finite number")
+        if factor is None or not abs(factor) <= LARGEST_NUMBER:
+            raise InputError(f"{where}: the factor is not a number, or is out of all range")
         if dofs.find(name) is not None:
             raise InputError(f"{where}: {name!r} is the label of a DOF. Choose another name")
+        if not name.isprintable() or "\ufffd" in name:
+            raise InputError(f"{where}: the name {name!r} holds a stray character. Type it again")
+        # Two spellings of one name would each get only some of its terms.
+        if (first := spellings.setdefault(canonical(name), name)) != name:
+            raise InputError(
+                f"{where}: the names {first!r} and {name!r} differ only in letter case or "
+                "encoding. Spell them alike if they are one, or else rename one"
+            )
         entry = (names.setdefault(name, len(names)), column)
         factors[entry] = factors.get(entry, 0.0) + factor
     rows, columns = np.array(list(factors)).T

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from vsense.common.errors import InputError, suggest
 from vsense.common.settings import Settings, parse
-from vsense.structure.limits import MAX_DOFS, MAX_ELEMENTS, MAX_MODES
+from vsense.structure.limits import LARGEST_NUMBER, MAX_DOFS, MAX_ELEMENTS, MAX_MODES
 from vsense.structure.units import system_name
 
 
@@ -21,6 +21,12 @@ def _ratio(value: float) -> float:
     return value
 
 
+def _in_range(value: float) -> float:
+    if value and not 1 / LARGEST_NUMBER <= value <= LARGEST_NUMBER:
+        raise ValueError(f"{value:g} is out of all range for a structure. Check its units")
+    return value
+
+
 def _explain_bare_ratio(value: Any) -> Any:
     if isinstance(value, int | float):
         raise ValueError(f"write a ratio as damping = {{ modal = {value} }}")
@@ -28,8 +34,8 @@ def _explain_bare_ratio(value: Any) -> Any:
 
 
 Number = Annotated[float, Field(strict=True)]
-Positive = Annotated[Number, Field(gt=0)]
-NotNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0), AfterValidator(_in_range)]
+NotNegative = Annotated[Number, Field(ge=0), AfterValidator(_in_range)]
 Ratio = Annotated[Number, AfterValidator(_ratio)]
 Ratios = Annotated[tuple[Ratio, ...], BeforeValidator(_listed), Field(min_length=1)]
 Labels = Annotated[tuple[str, ...], BeforeValidator(_listed)]

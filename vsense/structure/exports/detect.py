@@ -77,11 +77,11 @@ def _read_file(path: Path, name: str | None, role: str, symmetric: bool) -> Stor
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"the file is over the limit of {MAX_FILE_BYTES / 1e9:.0f} GB")
     try:
-        stored = _read_by_library(path, head, name, role)
+        stored = _read_binary_or_op4(path, head, name, role)
     except InputError:
         raise
     except Exception as error:
-        # The libraries raise whatever a damaged file happens to cause.
+        # These readers raise whatever a damaged file happens to cause.
         raise InputError(
             f"the file is damaged or cut short ({type(error).__name__}: {str(error)[:100]}). "
             "Export it again"
@@ -98,7 +98,7 @@ def _read_file(path: Path, name: str | None, role: str, symmetric: bool) -> Stor
     return stored
 
 
-def _read_by_library(path: Path, head: bytes, name: str | None, role: str) -> Stored | None:
+def _read_binary_or_op4(path: Path, head: bytes, name: str | None, role: str) -> Stored | None:
     if numpy_files.is_npy(head):
         return numpy_files.read_npy(path)
     if numpy_files.is_zip(head):
@@ -107,8 +107,10 @@ def _read_by_library(path: Path, head: bytes, name: str | None, role: str) -> St
         return matlab.read_hdf5(path, name, role)
     if op4.is_op4(head):
         return op4.read_op4(path, head, name, role)
-    if matlab.is_matlab(head):
-        return matlab.read_matlab(path, name, role)
+    if matlab.is_level_5(head):
+        return matlab.read_level_5(path, name, role)
+    if matlab.is_level_4(head):
+        return matlab.read_level_4(path, name, role)
     return None
 
 

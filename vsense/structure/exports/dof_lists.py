@@ -6,10 +6,13 @@ from pathlib import Path
 from vsense.common.errors import InputError
 from vsense.common.text import read_table, read_text
 from vsense.structure.exports.matrix_market import is_matrix_market, read_matrix_market
+from vsense.structure.exports.numbers import number_or_none
 from vsense.structure.exports.stored import is_whole
 from vsense.structure.labels import ROTATIONS, TRANSLATIONS, direction_named, numbered
 
 _HEADER_WORDS = {"dof", "dofs", "label", "labels", "name", "names", "node", "direction", "eqn"}
+_DIRECTION_HEADERS = ("direction", "dir", "dof", "component")
+_EQUATION_HEADER = re.compile(r"\b(eqn?|equation|row|index|matrix)\b")
 _INTEGER = re.compile(r"-?[0-9]+")
 
 
@@ -18,7 +21,10 @@ def read_labels(path: Path, count: int) -> tuple[str, ...]:
     text = read_text(path)
     if is_matrix_market(text):
         return _from_nodes(path, text, count)
-    rows = [[cell for cell in row if cell] for row in read_table(path)]
+    table = read_table(path)
+    if (labels := _by_header(path, table, count)) is not None:
+        return labels
+    rows = [[cell for cell in row if cell] for row in table]
     if len(rows) == 1 and len(rows[0]) == count > 1:
         return tuple(rows[0])
     rows = _without_headers(rows, count)
@@ -32,6 +38,33 @@ def read_labels(path: Path, count: int) -> tuple[str, ...]:
         directions = all(direction_named(row[1]) for row in rows)
         return tuple(row[1] if counted and not directions else ".".join(row) for row in rows)
     return tuple(" ".join(row) for row in rows)
+
+
+def _by_header(path: Path, table: list[list[str]], count: int) -> tuple[str, ...] | None:
+    """Labels from columns headed node and direction, in any order and beside any others."""
+    for top, row in enumerate(table[: max(len(table) - count, 0)]):
+        header = [cell.casefold() for cell in row]
+        directions = [i for i, word in enumerate(header) if word in _DIRECTION_HEADERS]
+        numbers_equations = any(_EQUATION_HEADER.search(word) for word in header)
+        if "node" not in header or len(directions) != 1 or numbers_equations:
+            continue
+        columns = (header.index("node"), directions[0])
+        body = [[*line, *[""] * len(header)] for line in table[top + 1 :]]
+        if len(body) == count + 1 and not direction_named(body[0][columns[1]]):
+            body = body[1:]
+        return tuple(_label(path, *(line[i] for i in columns)) for line in body)
+    return None
+
+
+def _label(path: Path, node: str, direction: str) -> str:
+    """node.direction, where a spreadsheet may have written 7 as 7.0."""
+    words = []
+    for word in (node, direction):
+        value = number_or_none(word)
+        if not word or not (value is None or value.is_integer()):
+            raise InputError(f"{path}: the row {node}, {direction} is not a node and a direction")
+        words.append(word if value is None else f"{value:.0f}")
+    return ".".join(words)
 
 
 def _without_headers(rows: list[list[str]], count: int) -> list[list[str]]:

@@ -1,4 +1,4 @@
-"""MATLAB files: versions 4 to 7 through scipy, and 7.3, which is HDF5, through h5py."""
+"""MATLAB files: level 4 through scipy, level 5, and version 7.3, which is HDF5, through h5py."""
 
 import math
 import warnings
@@ -11,6 +11,7 @@ from scipy.sparse import csc_array
 
 from vsense.common.errors import InputError, missing_extra
 from vsense.common.text import detect_encoding
+from vsense.structure.exports import mat5
 from vsense.structure.exports.stored import Stored, choose, from_array
 from vsense.structure.limits import check_size
 
@@ -22,9 +23,11 @@ def is_hdf5(head: bytes) -> bool:
     return _HDF5 in (head[:8], head[512:520])
 
 
-def is_matlab(head: bytes) -> bool:
-    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return True
+def is_level_5(head: bytes) -> bool:
+    return head[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
+
+
+def is_level_4(head: bytes) -> bool:
     # Version 4 has no signature: it opens with a type code, two sizes, a flag and a name's length.
     if len(head) < 22 or detect_encoding(head) is not None:
         return False
@@ -32,23 +35,24 @@ def is_matlab(head: bytes) -> bool:
     return any(code < 1053 and flag < 2 and 1 < name < 65 for code, _, _, flag, name in headers)
 
 
-def read_matlab(path: Path, name: str | None, role: str) -> Stored:
+def read_level_5(path: Path, name: str | None, role: str) -> Stored:
     """A variable, or with a name such as model.K, a field of a struct."""
-    fields = name.split(".") if name else []
+    fields, taken = name.split(".") if name else [], []
+    members = mat5.variables(path.read_bytes())
+    while True:
+        taken.append(choose(fields.pop(0) if fields else None, members, role))
+        if not (variable := members[taken[-1]]).is_struct:
+            return _whole(variable.values(), ".".join(taken), fields)
+        members = variable.fields()
+
+
+def read_level_4(path: Path, name: str | None, role: str) -> Stored:
     with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-        listed = {
-            known: (shape, kind)
-            for known, shape, kind in scipy.io.whosmat(file)
-            if kind not in _NOT_MATRICES and (fields or all(shape))
-        }
-        variable = choose(fields.pop(0) if fields else None, listed, role)
-        shape, kind = listed[variable]
+        listed = {known: rest for known, *rest in scipy.io.whosmat(file) if rest[1] != "char"}
+        name = choose(name, listed, role)
+        shape, kind = listed[name]
         check_size(shape[0], shape[1], 0 if kind == "sparse" else math.prod(shape))
-        value = scipy.io.loadmat(file, variable_names=[variable])[variable]
-    while value.dtype.names and value.size == 1:
-        field = choose(fields.pop(0) if fields else None, value.dtype.names, role)
-        value, variable = value[field].item(), f"{variable}.{field}"
-    return _whole(value, variable, fields)
+        return from_array(scipy.io.loadmat(file, variable_names=[name])[name], name)
 
 
 def read_hdf5(path: Path, name: str | None, role: str) -> Stored:
@@ -66,11 +70,10 @@ def read_hdf5(path: Path, name: str | None, role: str) -> Stored:
                 if isinstance(item.get(key, getlink=True), h5py.HardLink)
                 and not key.startswith("#")
                 and _class_of(item[key]) not in _NOT_MATRICES
+                and not item[key].attrs.get("MATLAB_empty")
             ]
             taken.append(choose(fields.pop(0) if fields else None, known, role))
             item = item[taken[-1]]
-        if item.attrs.get("MATLAB_empty"):
-            raise InputError("the matrix is empty")
         if isinstance(item, h5py.Group):
             value = _sparse(item)
         else:
@@ -103,4 +106,4 @@ def _sparse(group: Any) -> csc_array:
     if "data" not in group:
         return csc_array(shape)
     rows = _values(group["ir"]).astype(np.int64).ravel()
-    return csc_array((_values(group["data"]).ravel(), rows, pointers), shape=shape)
+    return mat5.compressed_columns(_values(group["data"]).ravel(), rows, pointers, shape)

@@ -32,6 +32,7 @@ def read_op4(path: Path, head: bytes, name: str | None, role: str) -> Stored:
         return _read(path, name, role)
     # pyyeti reads only ASCII, and only from a file.
     lines = [line for line in read_text(path).split("\n") if line.strip()]
+    _check_counts(lines)
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder) / "matrices.op4"
         plain.write_text("\n".join(lines) + "\n", encoding="ascii", errors="replace")
@@ -61,6 +62,23 @@ def _byte_order(head: bytes) -> str | None:
         if length in _HEADER_LENGTHS and head[:4] == head[4 + length : 8 + length]:
             return order
     return None
+
+
+def _check_counts(lines: list[str]) -> None:
+    """Refuse a count of numbers that the file cannot hold: a reader would skip lines for hours."""
+    length = sum(map(len, lines))
+    for line in (line.rstrip() for line in lines if "." not in line[:16]):
+        if line.strip().isdecimal():
+            # A lone number packs a count above the row's 16 bits.
+            count = int(line[:30]) >> 16
+        else:
+            field = line[:8] if len(line) <= 16 else line[16:24]
+            count = int(field) if field.strip().isdecimal() else 0
+        if count > length:
+            raise InputError(
+                f"the line {line.strip()[:40]!r} promises more numbers than the file holds. "
+                "Export it again"
+            )
 
 
 def _check_records(path: Path, order: str) -> None:

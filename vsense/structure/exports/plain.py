@@ -68,8 +68,11 @@ def _without_headers(rows: list[list[str]]) -> tuple[list[list[str]], tuple[str,
         # A symmetric matrix repeats its first row in its first column too.
         if len(header) > len(body) and number_or_none(header[0]) is not None:
             break
-        names = [row[0] for row in body] if len(header) - len(body) in (0, 1) else None
-        if names and names == header[-len(body) :] and len(body[-1]) == len(body) + 1:
+        if len(body) < 2 or len(header) - len(body) not in (0, 1):
+            continue
+        names = [row[0] for row in body]
+        above = [cell.casefold() for cell in header[-len(body) :]]
+        if [name.casefold() for name in names] == above and len(body[-1]) == len(body) + 1:
             numbered = all(name.isdecimal() for name in names) and names[0] in ("0", "1")
             if len(set(names)) == len(names):
                 return [row[1:] for row in body], None if numbered else tuple(names)

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.sparse import coo_array, issparse
 
 from vsense.common.errors import InputError, suggest
+from vsense.common.notices import warn
 from vsense.common.samples import Array
-from vsense.structure.limits import check_size
+from vsense.structure.limits import LARGEST_NUMBER, check_size
 
 # The names that a matrix of each role usually has: Nastran's own first, then people's.
 _USUAL_NAMES = {
@@ -60,7 +61,7 @@ def from_array(array: Any, name: str = "") -> Stored:
 
 
 def sparse(rows: Array, columns: Array, values: Array, shape: tuple[int, ...]) -> coo_array:
-    """A real matrix from entries whose indices count from 0."""
+    """A real matrix from entries whose indices count from 0. Vanishing entries become zeros."""
     check_size(shape[0], shape[1], len(values))
     if min(shape) == 0:
         raise InputError("the matrix is empty")
@@ -71,6 +72,10 @@ def sparse(rows: Array, columns: Array, values: Array, shape: tuple[int, ...]) -
         (inside, f"lies outside the matrix of {shape[0]} by {shape[1]}"),
         (is_whole(rows) & is_whole(columns), "is not at a whole row and column"),
         (np.isfinite(values), "is not a finite number"),
+        (
+            np.abs(values) <= np.float64(LARGEST_NUMBER),
+            f"is over {LARGEST_NUMBER:g}. Check its units",
+        ),
     ):
         if not good.all():
             at = np.argmin(good)
@@ -78,7 +83,8 @@ def sparse(rows: Array, columns: Array, values: Array, shape: tuple[int, ...]) -
                 f"the entry at row {rows[at] + 1:.10g}, column {columns[at] + 1:.10g} {cause}"
             )
     indices = (rows.astype(np.int32), columns.astype(np.int32))
-    return coo_array((values.real.astype(float), indices), shape=shape)
+    values = values.real.astype(float)
+    return coo_array((values * (np.abs(values) > LARGEST_NUMBER**-2), indices), shape=shape)
 
 
 def is_whole(values: Array) -> Array:
@@ -139,6 +145,13 @@ def choose(name: str | None, names: Iterable[str], role: str) -> str:
             usual = [known_name for known_name in known if re.fullmatch(pattern, known_name)]
             if len(usual) == 1:
                 return usual[0]
+            if reduced := _reduced_of_pair(usual):
+                warn(
+                    f"The file holds both {' and '.join(usual)}. The {role} is taken from "
+                    f"{reduced}, as the one with its supports applied. Confirm or correct this by "
+                    f"naming it, as in FILE:{reduced}."
+                )
+                return reduced
             if usual:
                 raise InputError(
                     f"the {role} could be {' or '.join(usual[:12])}. "
@@ -151,3 +164,11 @@ def choose(name: str | None, names: Iterable[str], role: str) -> str:
     if len(alike) != 1:
         raise InputError(f"the file has no matrix {name!r}. {suggest(name, known)}")
     return alike[0]
+
+
+def _reduced_of_pair(names: list[str]) -> str | None:
+    """Of two names such as K and Kr, the second: scripts keep the whole matrix beside it."""
+    if len(names) != 2:
+        return None
+    whole, reduced = sorted(names, key=len)
+    return reduced if re.fullmatch(rf"{whole}_?(r|red|ff)", reduced) else None
