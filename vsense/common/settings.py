@@ -44,7 +44,9 @@ def parse(kind: type[Table], table: Any, where: str) -> Table:
             if cause not in causes:
                 causes.append(cause)
         # Of a union's alternatives, the one that got deepest is the one the user meant.
-        deepest = [key for key in faults if not any(k.startswith((f"{key}.", f"{key}[")) for k in faults)]
+        deepest = [
+            key for key in faults if not any(k.startswith((f"{key}.", f"{key}[")) for k in faults)
+        ]
         lines = [f"{key}: " * bool(key) + ", or ".join(faults[key]) for key in deepest]
         raise InputError(f"{where}: " + "; ".join(lines[:6])) from None
 

@@ -1,0 +1,149 @@
+"""The algebraic Riccati and Lyapunov equations, by doubling."""
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from vsense.common.errors import MethodError
+from vsense.common.samples import Array
+from vsense.kalman.recursion import flushed
+from vsense.kalman.system import as_matrix
+
+_DOUBLINGS = 48
+_GOOD_RESIDUAL = 1e-12
+_WORST_RESIDUAL = 1e-8
+
+
+def solve_lyapunov(A: Array, Q: Array) -> Array:
+    """X = A X A' + Q for a stable A and a symmetric Q, all (n, n), by doubling (Smith 1968)."""
+    X = Q
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(_DOUBLINGS):
+            step = A @ X @ A.T
+            X, A = X + step, flushed(A @ A)
+            if not np.isfinite(X).all():
+                break
+            if np.abs(np.diag(A @ A)).max() < 1e-9 and _is_negligible(step, X):
+                return (X + X.T) / 2
+    raise MethodError("the system is not stable, so its covariance grows without bound")
+
+
+def predictor_gain(A: Array, C: Array, P: Array, R: Array, S: Array) -> Array:
+    """L = (A P C' + S)(C P C' + R)⁻¹, shape (n, r)."""
+    seen = P @ C.T
+    innovation = C @ seen + R
+    scale = np.sqrt(np.diag(innovation))
+    scaled = np.linalg.solve(innovation / np.outer(scale, scale), ((A @ seen + S) / scale).T)
+    return scaled.T / scale
+
+
+def riccati_residual(A: Array, C: Array, Q: Array, R: Array, S: Array, P: Array) -> float:
+    """The norm of the Riccati equation's residual over that of its terms, in scaled states."""
+    terms = A @ P @ A.T + Q
+    residual = terms - predictor_gain(A, C, P, R, S) @ (A @ P @ C.T + S).T - P
+    scale = np.sqrt(np.abs(np.diag(terms)))
+    weights = 1 / np.where(scale > 0, scale, np.inf)
+    weights = np.outer(weights, weights)
+    return float(np.linalg.norm(residual * weights) / max(np.linalg.norm(terms * weights), 1.0))
+
+
+def solve_riccati(
+    A: ArrayLike, C: ArrayLike, Q: ArrayLike, R: ArrayLike, S: ArrayLike | None = None
+) -> Array:
+    """The stabilising solution of P = A P A' + Q - (A P C' + S)(C P C' + R)⁻¹(A P C' + S)'.
+
+    Structure-preserving doubling (Chu, Fan, Lin and Wang 2004), refined by Newton steps (Hewer
+    1971). Unlike the Schur method it does not reorder eigenvalues, which fails on large, lightly
+    damped models.
+
+    Parameters
+    ----------
+    A, Q : (n, n)
+    C : (r, n)
+    R : (r, r)
+    S : (n, r), zero by default
+
+    Raises
+    ------
+    MethodError
+        If no solution gives a stable filter with a relative residual under 1e-8.
+    """
+    n = len(np.atleast_2d(A))
+    A, C, Q = as_matrix("A", A, n, n), as_matrix("C", C, None, n), as_matrix("Q", Q, n, n)
+    R = as_matrix("R", R, len(C), len(C))
+    S = as_matrix("S", np.zeros(C.T.shape) if S is None else S, n, len(C))
+    # The second start serves a singular R, and noise that leaves an unstable zero unexcited.
+    for nudge in (0.0, 1e-9):
+        try:
+            with np.errstate(all="ignore"):
+                P = _refined(A, C, Q, R, S, _doubled(A, C, Q, R, S, nudge))
+        except (np.linalg.LinAlgError, MethodError):
+            continue
+        return P
+    raise MethodError(
+        "these covariances give no stable filter. Either an undamped or unstable motion is seen "
+        "by no sensor or driven by no noise, or the covariances are not positive semidefinite"
+    )
+
+
+def _doubled(A: Array, C: Array, Q: Array, R: Array, S: Array, nudge: float) -> Array:
+    if nudge:
+        R = R + nudge * np.diag(np.diag(R + C @ (Q + A @ Q @ A.T) @ C.T))
+        Q = Q + nudge * np.diag(np.diag(Q + A @ Q @ A.T))
+    root = np.linalg.cholesky(R)
+    C, S = np.linalg.solve(root, C), np.linalg.solve(root, S.T).T
+    E, G, H = (A - S @ C).T, C.T @ C, Q - S @ S.T
+    scale = _balancing(A, G, Q)
+    both = np.outer(scale, scale)
+    E, G, H = E * np.outer(scale, 1 / scale), G * both, H / both
+    floor = np.diag(np.diag(Q / both))
+    for _ in range(_DOUBLINGS):
+        inverse = np.linalg.inv(np.eye(len(A)) + G @ H)
+        carried = inverse @ E
+        step = E.T @ H @ carried
+        G = G + E @ (inverse @ G) @ E.T
+        H, E = H + (step + step.T) / 2, flushed(E @ carried)
+        if not np.isfinite(H).all():
+            break
+        if np.abs(E).max() < 1e-6 and _is_negligible(step, np.abs(H) + floor):
+            return H * both
+    raise MethodError("the doubling did not converge")
+
+
+def _balancing(A: Array, G: Array, Q: Array) -> Array:
+    """State scales, powers of two, that even out the rows and columns of the Hamiltonian."""
+    sizes = np.abs(np.block([[A, Q], [G, A.T]]))
+    np.fill_diagonal(sizes, 0.0)
+    if not np.isfinite(sizes).all():
+        raise MethodError("the covariances are not finite")
+    logs = np.log2(scipy.linalg.matrix_balance(sizes, permute=False, separate=True)[1][0])
+    return 2.0 ** np.round((logs[: len(A)] - logs[len(A) :]) / 2)
+
+
+def _refined(A: Array, C: Array, Q: Array, R: Array, S: Array, P: Array) -> Array:
+    residual = riccati_residual(A, C, Q, R, S, P)
+    for _ in range(12):
+        if residual < _GOOD_RESIDUAL:
+            break
+        L = predictor_gain(A, C, P, R, S)
+        newer = solve_lyapunov(A - L @ C, Q - L @ S.T - S @ L.T + L @ R @ L.T)
+        newer_residual = riccati_residual(A, C, Q, R, S, newer)
+        if residual < _WORST_RESIDUAL and not newer_residual < residual / 2:
+            break
+        P, residual = newer, newer_residual
+    if not residual < _WORST_RESIDUAL or not _decays(A - predictor_gain(A, C, P, R, S) @ C):
+        raise MethodError("the solution is not stabilising")
+    return P
+
+
+def _decays(F: Array) -> bool:
+    """Whether F is stable, by squaring, which costs less than its eigenvalues."""
+    for _ in range(36):
+        if np.abs(F).sum() < 1:
+            return True
+        F = flushed(F @ F)
+    return False
+
+
+def _is_negligible(step: Array, total: Array) -> bool:
+    return bool(np.all(np.abs(np.diag(step)) <= 1e-13 * np.abs(np.diag(total))))

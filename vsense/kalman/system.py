@@ -1,0 +1,82 @@
+"""Discrete state-space systems."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vsense.common.errors import InputError
+from vsense.common.samples import Array, spans
+from vsense.kalman.recursion import Recursion
+
+
+def as_matrix(name: str, value: ArrayLike, rows: int | None, columns: int | None) -> Array:
+    """A finite float matrix of the given shape, or an `InputError` that names it."""
+    matrix = np.atleast_2d(np.asarray(value, float))
+    if matrix.ndim != 2 or rows not in (None, len(matrix)) or columns not in (None, len(matrix.T)):
+        wanted = ", ".join("any" if size is None else str(size) for size in (rows, columns))
+        raise InputError(f"{name} has shape {matrix.shape}, but needs ({wanted})")
+    if not np.isfinite(matrix).all():
+        raise InputError(f"{name} has values that are not finite")
+    return matrix
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class System:
+    """x(k+1) = A x + B u and y = C x + D u, with n states, m inputs and r outputs.
+
+    B may be None for a system without inputs, and D for one without feed-through.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+    def __init__(
+        self, A: ArrayLike, B: ArrayLike | None, C: ArrayLike, D: ArrayLike | None = None
+    ) -> None:
+        n = len(np.atleast_2d(A))
+        B = as_matrix("B", np.zeros((n, 0)) if B is None else B, n, None)
+        C = as_matrix("C", C, None, n)
+        shape = (len(C), B.shape[1])
+        D = as_matrix("D", np.zeros(shape) if D is None else D, *shape)
+        for name, matrix in zip("ABCD", (as_matrix("A", A, n, n), B, C, D), strict=True):
+            object.__setattr__(self, name, matrix)
+
+    def simulate(self, u: ArrayLike, state: ArrayLike | None = None) -> Array:
+        """The outputs, (N, r), for the inputs, (N, m), from a state that is zero by default."""
+        start = np.zeros(len(self.A)) if state is None else np.asarray(state, float)
+        inputs = as_matrix("u", u, None, self.B.shape[1])
+        return Recursion(self.A, self.B, self.C, self.D)(inputs, start)[0]
+
+    def response(self, angles: Array) -> Array:
+        """C (zI - A)⁻¹ B + D at z = exp(i angle), shape (K, r, m). Angles are in rad a sample."""
+        z = np.exp(1j * angles)
+        poles, vectors = np.linalg.eig(self.A)
+        lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+        if lengths.all() and np.linalg.cond(vectors / lengths) < 1e6:
+            residues = (self.C @ vectors).T[:, :, None] * np.linalg.solve(vectors, self.B)[:, None]
+            flat = 1 / (z[:, None] - poles) @ residues.reshape(len(poles), -1)
+            return flat.reshape(len(z), *self.D.shape) + self.D
+        # Repeated poles have no basis of eigenvectors.
+        identity = np.eye(len(self.A))
+        pieces = [
+            self.C @ np.linalg.solve(z[rows, None, None] * identity - self.A, self.B[None])
+            for rows in spans(len(z), 64)
+        ]
+        return np.concatenate(pieces) + self.D
+
+
+def spectral_radius(A: Array) -> float:
+    """The largest magnitude of an eigenvalue; below 1 for a stable system."""
+    return float(np.abs(np.linalg.eigvals(A)).max())
+
+
+def square_root(covariance: Array) -> Array:
+    """U, (n, rank), with U U' equal to a positive semidefinite matrix of any scaling."""
+    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
+    safe = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
+    kept = values > 1e-15 * len(values)
+    return scale[:, None] * vectors[:, kept] * np.sqrt(values[kept])
