@@ -28,7 +28,8 @@ class InnovationTests:
     """The optimality tests of one record, whose innovations come in chunks and in order.
 
     Tests of a channel use all its values. Tests of all channels together use the rows in which
-    none is missing, a channel without any value aside.
+    none is missing, a channel without any value aside. An innovation after a gap is larger than W
+    says, and must come scaled to W.
 
     Parameters
     ----------

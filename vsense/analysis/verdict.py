@@ -145,7 +145,8 @@ class Optimality:
         return f"Its errors in predicting the sensors are {_times(size)} as large as it expects."
 
     def _faults(self) -> list[str]:
-        sentences = [self._excess_sentence()]
+        aside = "Its predictions are nearly the best possible, but it misjudges their accuracy."
+        sentences = [self._excess_sentence() if self._predictable() else aside]
         worst = int(np.nanargmax(self.channel_excess))
         if len(self.channels) > 1 and self.channel_excess[worst] > _SMALL_EXCESS:
             sentences.append(

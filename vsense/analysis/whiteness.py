@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, special
+from scipy import fft, linalg, special
 
 from vsense.common.samples import Array
 
 FEWEST_SAMPLES = 20
 # A variance below this share of its scale is round-off.
 _NEGLIGIBLE = 1e-11
+# Keeps the fit regular on a signal that is perfectly predictable.
+_RIDGE = 1e-8
 
 
 def lagged_products(rows: Array, lags: int) -> Array:
@@ -43,7 +45,7 @@ def whitener(covariance: Array, scale: Array) -> Array:
 
 @dataclass(frozen=True)
 class Portmanteau:
-    """A statistic that is chi-squared with `degrees` degrees of freedom on white noise."""
+    """A statistic that, on long white noise, is chi-squared with `degrees` degrees of freedom."""
 
     statistic: float
     degrees: int
@@ -111,7 +113,11 @@ class Correlations:
         used = np.flatnonzero(self.usable()[: lags + 1])
         statistic = float(np.sum(self.sums[used] ** 2 / self.pairs[used, None, None]))
         degrees = len(used) * self.rank**2
-        p_value = float(special.chdtrc(degrees, statistic)) if degrees else 1.0
+        if not degrees:
+            return Portmanteau(0.0, 0, 1.0)
+        # In a short record the lags are not independent, which widens the distribution by this.
+        spread = 1 + 2 * self.pairs[used].sum() / self.pairs[0] ** 2
+        p_value = float(special.chdtrc(degrees / spread, statistic / spread))
         return Portmanteau(statistic, degrees, p_value)
 
     def _order(self) -> int:
@@ -153,12 +159,16 @@ class Correlations:
 def _residual_log_det(covariances: Array) -> float:
     """log det of the Yule-Walker residual covariance, by Whittle's (1963) recursion.
 
-    `covariances` is (order + 1, r, r) and starts with the identity.
+    `covariances` is (order + 1, r, r) and starts with the identity. A sequence that no signal can
+    have raises `LinAlgError`.
     """
     order, size = len(covariances) - 1, covariances.shape[1]
-    # Only forward and backward residuals' covariances with the signal are carried (Schur's form).
+    # These hold the covariances of the forward and backward residuals with the signal's past.
     forward = covariances.transpose(1, 0, 2).reshape(size, -1).copy()
-    forward[:, :size] *= 1 + np.sqrt(_NEGLIGIBLE)
+    forward[:, :size] *= 1 + _RIDGE
+    if size == 1:
+        # One small factorisation is many times faster than the loop.
+        return 2 * float(np.log(np.linalg.cholesky(linalg.toeplitz(forward[0]))[-1, -1]))
     backward = forward.copy()
     residuals = np.empty((order + 1, size, size))
     residuals[0] = forward[:, :size]
