@@ -31,6 +31,7 @@ def test_a_column_is_written_without_touching_the_others():
 
 def test_only_long_arrays_go_to_disk():
     assert isinstance(allocate((1000, 8)), np.ndarray)
+    assert isinstance(allocate((1000, 8), one_of=1000), Spool)
     long = allocate((10**9, 12))
     assert not long[-2:].any()
     release(long)

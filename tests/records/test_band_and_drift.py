@@ -4,7 +4,7 @@ from scipy.signal import butter, lfilter, sosfiltfilt
 
 from tests.records.simulated import RATE, channel, noisy, response, rms, run, values, vibration
 from vsense.common.errors import InputError
-from vsense.records import band_gain
+from vsense.records import Channel, band_gain
 
 
 def turbine(seed):
@@ -69,6 +69,16 @@ def test_a_stiff_structure_allows_faster_drift_to_go():
     signals, _ = run({"a": drifting}, lowest_frequency=1.93)
     assert rms(values(signals, "a") - signal) < 0.02
     assert 0 < signals.drift_cutoff["a"] <= 1.93 / 4
+
+
+def test_a_slow_pulse_of_the_ground_is_not_drift():
+    time = np.arange(1000) / RATE - 10
+    ground = (1 - time**2 / 2) * np.exp(-(time**2) / 4)
+    columns = {"a": ground + 0.02 * vibration(length=1000)["a"], "g": ground}
+    shaking = Channel("g", "input", "ground-acceleration", "m/s^2")
+    signals, _ = run(columns, shaking, lowest_frequency=5)
+    for name, signal in columns.items():
+        assert rms(values(signals, name) - signal) < 0.01 * rms(signal)
 
 
 def test_a_slow_harmonic_and_a_strains_wander_are_signal():

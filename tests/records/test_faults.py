@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from tests.records.simulated import channel, missing, noisy, response, run, values, vibration
 from vsense.common.errors import InputError
+from vsense.records.readers import read_record
 
 LENGTH = 4000
 STEPS = np.arange(LENGTH)
@@ -158,6 +159,17 @@ def test_the_shared_structures_raise_no_warning(shared, pattern, options):
         table = np.loadtxt(path, **options)[:, 1:]
         record = xr.Dataset({f"c{number}": ("time", x) for number, x in enumerate(table.T)})
         assert run(record, sample_rate=100)[1] == []
+
+
+@pytest.mark.filterwarnings("ignore:.*is rounded")
+@pytest.mark.parametrize(
+    "pattern", ["tdms/*1.tdms", "lvm/long*", "uff/*58b*", "uff/binary*", "phyphox/*.csv"]
+)
+def test_logger_files_have_no_faulty_sample(shared, pattern):
+    with read_record(next((shared / "loggers").glob(pattern))) as record:
+        signals, _ = run(record, quantity=None)
+        assert not signals.dropped
+        assert not signals.has_gaps(list(record.data_vars))
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)

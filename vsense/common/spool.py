@@ -91,9 +91,11 @@ class Spool:
 Store = Array | Spool
 
 
-def allocate(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> Store:
-    """Zeros: a numpy array if they are few, or else a `Spool`."""
-    if math.prod(_as_shape(shape)) * np.dtype(dtype).itemsize <= LARGEST_IN_MEMORY:
+def allocate(
+    shape: int | tuple[int, ...], dtype: DTypeLike = np.float64, *, one_of: int = 1
+) -> Store:
+    """Zeros: a numpy array if `one_of` arrays like it are small together, or else a `Spool`."""
+    if one_of * math.prod(_as_shape(shape)) * np.dtype(dtype).itemsize <= LARGEST_IN_MEMORY:
         return np.zeros(shape, dtype)
     return Spool(shape, dtype)
 

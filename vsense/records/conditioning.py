@@ -48,7 +48,7 @@ def condition(
         Edges in Hz of a zero-phase band-pass; a lower edge of 0 makes it a low-pass.
     lowest_frequency
         The structure's lowest natural frequency in Hz, 0.2 if not given. Drift is sought below a
-        quarter of it.
+        quarter of it. Leave it out under unmeasured ground motion, which can be slower.
 
     Raises
     ------
@@ -75,6 +75,8 @@ def condition(
         keeps_mean = band is None or band[0] == 0
         sections = None if band is None else band_sections(band, main.rate)
         slowest = drift.SLOWEST_MOTION if lowest_frequency is None else lowest_frequency
+        if any(channel.quantity == "ground-acceleration" for channel in channels):
+            slowest = min(slowest, drift.SLOWEST_MOTION)
         means, cutoffs = {}, {}
         for name, trace in list(traces.items()):
             level = _even_out(trace, main, source)
@@ -150,7 +152,9 @@ def _load(
                 warn(f"{error} This reference is not scored.")
                 continue
             files.callback(clocks[dimension].close)
-        traces[channel.name] = load(channel, variable, clocks[dimension], factor)
+        # Each spool is an open file, so very many short channels stay in memory.
+        one_of = min(len(found), 8)
+        traces[channel.name] = load(channel, variable, clocks[dimension], factor, one_of)
         files.callback(traces[channel.name].close)
     return main, traces
 

@@ -15,19 +15,24 @@ SLOWEST_MOTION = 0.2
 _LONGEST_SEGMENT = 1 << 20
 # Hz. Below the lowest waves and rotor speeds, so a hump there need not reach down to 0 Hz.
 _ONLY_DRIFT = 0.03
+_AT_REST = 0.2
 _PROMINENCE = 8
 _SMALLEST_SHARE = 1e-4
 
 
 def remove_line(trace: Trace) -> None:
-    """Subtract the least-squares line through a filled trace, with Hann weights.
+    """Subtract the least-squares line through a filled trace.
 
-    With equal weights, the unfinished cycles at the ends of a vibration would tilt the line.
+    The unfinished cycles at the ends of a vibration would tilt the line, so it has Hann weights.
+    A transient that starts and ends at rest sums to zero only with equal weights, and gets those.
     """
-    length = len(trace)
+    length, edge = len(trace), max(len(trace) // 20, 8)
+    ends = slice(0, edge), slice(length - edge, length)
+    at_rest = max(trace.sd(end) for end in ends) < _AT_REST * trace.sd()
     sums = np.zeros(4)
     for rows in spans(length):
-        place, weight = _place(rows, length), taper(length, rows.start, rows.stop)
+        place = _place(rows, length)
+        weight = np.ones_like(place) if at_rest else taper(length, rows.start, rows.stop)
         moment, values = weight * place, trace.values[rows]
         sums += [weight.sum(), weight @ values, moment @ place, moment @ values]
     for rows in spans(length):

@@ -119,9 +119,11 @@ def _windows(length: int) -> Iterator[tuple[slice, slice, slice]]:
         yield rows, window, slice(rows.start - start, rows.stop - start)
 
 
-def load(channel: Channel, variable: xr.Variable, clock: Clock, factor: float) -> Trace:
+def load(
+    channel: Channel, variable: xr.Variable, clock: Clock, factor: float, one_of: int
+) -> Trace:
     """Copy a variable into its clock's slots, marking what is no finite number."""
-    trace = Trace(channel, clock, factor, allocate(clock.slot_count))
+    trace = Trace(channel, clock, factor, allocate(clock.slot_count, one_of=one_of))
     column, done = slicer(variable), 0
     for rows in spans(variable.size):
         with np.errstate(invalid="ignore"):
