@@ -41,6 +41,7 @@ _GROUPED = {
 }
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _COMMA_FRACTION = re.compile(r"[+-]?(?:[0-9]+:){0,2}[0-9.]+,[0-9]+(?:[eEdD][+-]?[0-9]+)?")
+_TIME_AND_INTEGER = re.compile(r"[^,]*:[0-9.]+,[0-9]+\s*")
 _NOT_TWO_INTEGERS = re.compile(r"^-0,|,0[0-9]")
 
 
@@ -168,6 +169,8 @@ def detect_separator(lines: Sequence[str]) -> str:
     with_comma = [word for line in bare for word in line.split() if "," in word]
     if not with_comma:
         return WHITESPACE
+    if all(map(_TIME_AND_INTEGER.fullmatch, bare)):
+        return ","
     fractions = sum(bool(_COMMA_FRACTION.fullmatch(word.replace("−", "-"))) for word in with_comma)
     if may_be_one_column(bare):
         return WHITESPACE if any(map(_NOT_TWO_INTEGERS.search, with_comma)) else ","
@@ -178,8 +181,12 @@ def detect_separator(lines: Sequence[str]) -> str:
 
 
 def may_be_one_column(lines: Sequence[str]) -> bool:
-    """Whether every line is either two integers or one number with a decimal comma."""
-    return all("," in line and _PLAIN[","].fullmatch(line.strip()) for line in lines)
+    """Whether every line is either two numbers or one number with a decimal comma."""
+    return all("," in line and _is_one_number(line.strip()) for line in lines)
+
+
+def _is_one_number(line: str) -> bool:
+    return " " not in line and plain_number(line, ",") is not None
 
 
 def _tabs_only_align(lines: Sequence[str]) -> bool:

@@ -49,7 +49,7 @@ def read_delimited(
         table = stack.enter_context(Table())
         gap = _parse(chain([first], rest), layout, table, where)
         *values, numbers = table.columns()
-        columns = _columns(values, layout)
+        columns = _without_margin(_columns(values, layout), layout)
         check_time_hint(columns, hints, where)
         is_unnamed = bool(columns) and columns[0].column == 1 and not columns[0].name
         channels = attach_time(columns, hints, where, guess=is_unnamed)
@@ -116,6 +116,23 @@ def _columns(values: list[Column], layout: Layout) -> list[Channel]:
                 )
             )
     return sorted(columns, key=lambda channel: channel.column)
+
+
+def _without_margin(columns: list[Channel], layout: Layout) -> list[Channel]:
+    """Count positions from a table's first column, if its header shows where that is."""
+    margin = 0
+    for channel in columns[:-1]:
+        if channel.column != margin + 1 or channel.header or _last_value(channel.values) >= 0:
+            break
+        margin += 1
+    if margin and any(heading.text for heading in layout.headings):
+        return [replace(channel, column=channel.column - margin) for channel in columns[margin:]]
+    if margin:
+        warn(
+            f"{layout.where} {layout.first_line}: the rows start with {margin} empty cells, which "
+            "count as columns. Check the positions that `column` gives."
+        )
+    return columns
 
 
 def _last_value(column: Column) -> int:

@@ -90,8 +90,9 @@ def _number(cell: str, column: int, line: int, layout: Layout) -> float:
     plain = plain_number(cell, layout.decimal)
     if plain is None and not cell.isascii() and all(c.isdecimal() or not c.isdigit() for c in cell):
         plain = plain_number(unicodedata.normalize("NFKC", cell), layout.decimal)
-    other = plain_number(cell, "," if layout.decimal == "." else ".") if cell else None
-    if plain is not None and (layout.grouped or other is None or float(other) == float(plain)):
+    other_mark = "," if layout.decimal == "." else "."
+    other = plain_number(cell, other_mark) if other_mark in cell else None
+    if plain is not None and (layout.grouped or other is None):
         return float(plain)
     # A column that starts empty is as likely to hold remarks as numbers.
     if is_missing(cell) or (other is None and layout.kinds[column] is Kind.MISSING):

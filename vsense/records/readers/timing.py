@@ -40,7 +40,7 @@ def attach_time(
     clocks = _time_columns(columns, hints)
     data = [c for c in columns if c not in clocks and not _is_stamp(c)]
     if not clocks:
-        if guess and hints.time is None and len(data) > 1 and _is_ramp(data[0].values):
+        if guess and hints.time is None and len(data) > 1 and _is_time_ramp(data[0].values, hints):
             unit = NANOSECONDS[hints.time_unit or "s"]
             time = _counted(data[0].values, unit, _unix_unit(data[0].values) == unit)
             return [replace(channel, time=time, time_guessed=True) for channel in data]
@@ -125,11 +125,13 @@ def _rises(values: Column) -> bool:
     return len(steps) > 0 and bool(np.mean(steps > 0) > 0.9)
 
 
-def _is_ramp(values: Column) -> bool:
+def _is_time_ramp(values: Column, hints: ReadHints) -> bool:
     steps = _steps(values)
     if len(steps) < 4 or not np.all((steps > 0) & np.isfinite(steps)):
         return False
     usual = np.median(steps)
+    if usual >= 1 and not hints.time_unit:  # Row numbers, or ticks of an unknown size.
+        return False
     return bool(np.mean(np.abs(steps - usual) <= 0.05 * usual) >= 0.95)
 
 

@@ -22,7 +22,7 @@ from vsense.records.readers.lazy import Column
 from vsense.records.readers.registry import hookimpl
 from vsense.records.readers.timing import seconds_in, settle_time
 
-_SIGNATURE = re.compile(r"\ufeff?\s* {4}-1 *\r?\n +\d{1,5}(?:[bB] .*)? *\r?\n")
+_SIGNATURE = re.compile(r"\ufeff?\s* {4}-1 *[\r\n]+ +\d{1,5}(?:[bB] .*?)? *[\r\n]")
 _OPENING = re.compile(rb" *-1 *\r?\n *(\d+)([bB]?)([^\n]*)\n")
 _CLOSING = re.compile(rb"\n {0,4}-1 *\r?(?:\n|\Z)")
 _GAP = re.compile(rb"[\s\0\x1a]*")
@@ -58,6 +58,8 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
         data = path.read_bytes()
         if encoding.startswith("utf-") and encoding != "utf-8":
             data = data.decode(encoding).encode()
+        if b"\n" not in data[:400]:
+            data = data.replace(b"\r", b"\n")
         functions = list(_functions(data, hints))
         check_shape(path, channels=len(functions))
         if not functions:
@@ -83,20 +85,24 @@ def _functions(data: bytes, hints: ReadHints) -> Iterator[_Function]:
         header = _HEADER.match(data, start) if kind == 58 else None
         start = header.end() if header else start
         if opening[2] and header:
-            byte_order, number_format, _, size = map(int, opening[3].split()[:4])
+            byte_order, number_format = map(int, opening[3].split()[:2])
             if number_format != 2:
                 raise ValueError("its binary numbers are not IEEE 754")
             order = {1: "<", 2: ">"}[byte_order]
-            stop = start + _binary_size(header[0], size)
-            closing = _BINARY_CLOSING.match(data, min(stop, len(data)))
+            for size in _binary_sizes(header[0]):
+                stop = min(start + size, len(data))
+                if closing := _BINARY_CLOSING.match(data, stop):
+                    break
         else:
             closing = _CLOSING.search(data, start - 1)
             stop = closing.start() if closing else start
         if not closing or (kind == 58 and not header):
             raise ValueError(f"the dataset at byte {position:,} does not end where it should")
         if header:
-            encoding = hints.encoding or detect_encoding(header[0]) or "latin-1"
-            lines = header[0].decode(encoding, "replace").split("\n")
+            lines = [
+                line.decode(hints.encoding or detect_encoding(line) or "latin-1", "replace")
+                for line in header[0].split(b"\n")
+            ]
             yield _Function(lines, data[start:stop], order, factors)
         elif kind == 164:
             length, force = _numbers(data[start:stop].split(b"\n", 1)[1])[:2]
@@ -104,10 +110,12 @@ def _functions(data: bytes, hints: ReadHints) -> Iterator[_Function]:
         position = closing.end()
 
 
-def _binary_size(header: bytes, stated: int) -> int:
-    """Some programs state the size wrongly, and an even axis leaves no doubt about it."""
-    form, count, is_even = map(int, header.split(b"\n")[6].split()[:3])
-    return max(0, count * {2: 4, 4: 8, 5: 8, 6: 16}[form] if is_even else stated)
+def _binary_sizes(header: bytes) -> list[int]:
+    """The bytes that a function may take. The size that a file states is often wrong."""
+    form, count, is_even = map(abs, map(int, header.split(b"\n")[6].split()[:3]))
+    value = {2: 4, 4: 8, 5: 8, 6: 16}[form]
+    # The format keeps an uneven axis in single precision, but not every program does.
+    return [count * value] if is_even else [count * (value + 4), count * (value + 8)]
 
 
 def _numbers(text: bytes) -> Array:
@@ -172,7 +180,6 @@ def _samples(function: _Function, hints: ReadHints, where: str) -> tuple[Array, 
     width = 1 if is_even else 2
     if function.order:
         value = function.order + {2: "f4", 4: "f8"}[int(form)]
-        # The format keeps an uneven axis in single precision, but not every program does.
         is_mixed = not is_even and len(function.data) == 12 * count
         types = [function.order + "f4", value] if is_mixed else [value] * width
         table = np.frombuffer(function.data, [(str(i), kind) for i, kind in enumerate(types)])
