@@ -1,6 +1,8 @@
 """netCDF, MATLAB, NumPy and Excel files."""
 
+import contextlib
 import datetime
+import gc
 import io
 import struct
 import zlib
@@ -49,6 +51,16 @@ def test_a_classic_netcdf_file_that_is_cut_short_is_not_filled_with_zeros(path, 
     writers.classic_netcdf(path)
     with pytest.raises(InputError, match="cut short"):
         read(path.read_bytes()[:-16])
+
+
+@pytest.mark.parametrize("offset", range(24, 160, 8))
+def test_a_damaged_hdf5_heap_neither_hangs_nor_crashes(offset, path, read):
+    writers.netcdf(path)
+    data = bytearray(path.read_bytes())
+    data[data.index(b"GCOL") + offset] ^= 0x55
+    with contextlib.suppress(InputError):
+        assert_array_equal(read(data).a, A)
+    gc.collect(1)
 
 
 @pytest.mark.parametrize("version", ["4", "5"])

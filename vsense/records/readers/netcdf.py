@@ -18,7 +18,7 @@ from vsense.records.readers.guards import check_shape, reading
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.labels import stated_step, time_likeness, time_unit
 from vsense.records.readers.lazy import Lazy
-from vsense.records.readers.netcdf_classic import check_classic
+from vsense.records.readers.netcdf_damage import check_classic, check_heaps
 from vsense.records.readers.registry import hookimpl
 from vsense.records.readers.stamps import written_times
 from vsense.records.readers.timing import attach_time, check_time_hint
@@ -38,13 +38,13 @@ def _lock() -> Any:
 def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset | None:
     if not head.startswith(_SIGNATURES):
         return None
-    import netCDF4
-
     if head.startswith(b"CDF"):
         check_classic(path)
+    else:
+        check_heaps(path)
     with reading(path, "netCDF"), ExitStack() as stack:
         with _lock():
-            root = netCDF4.Dataset(path)
+            root = _open(path)
             stack.callback(_close, root)
             axes = _columns_by_axis(root, hints, path)
             step = stated_step({key: root.getncattr(key) for key in root.ncattrs()})
@@ -58,6 +58,19 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
         record = assemble(channels, path)
         record.set_close(stack.pop_all().close)
     return record
+
+
+def _open(path: Path) -> Any:
+    from netCDF4 import Dataset
+
+    root = Dataset.__new__(Dataset)
+    try:
+        Dataset.__init__(root, path)
+    except Exception:
+        # Closing a damaged file that was half opened ends the process, so it is never closed.
+        vars(Dataset)["_isopen"].__set__(root, 0)
+        raise
+    return root
 
 
 def _close(root: Any) -> None:

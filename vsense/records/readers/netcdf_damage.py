@@ -1,16 +1,17 @@
-"""A check of a classic netCDF file's header against its size.
-
-The netCDF library reads zeros past the end of a classic file that was cut short, and trusts every
-count in the header. The grammar is that of Unidata's file format specification.
-"""
+"""Damage that the netCDF library does not notice, or does not survive."""
 
 import math
+import re
+import struct
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from vsense.common.text import read_bytes
 from vsense.records.readers.guards import check_shape, damaged, reading
 
+_HEAP = re.compile(rb"GCOL\x01")
+_HEAP_SEARCH_BYTES = 4 << 20
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 
 
@@ -55,7 +56,10 @@ def _padded(size: int) -> int:
 
 
 def check_classic(path: Path) -> None:
-    """Refuse a file that is shorter than its header says."""
+    """Refuse a classic file that is shorter than its header says; the library would read zeros.
+
+    The grammar is that of Unidata's file format specification.
+    """
     with reading(path, "netCDF"), path.open("rb") as file:
         header = _Header(file, path.stat().st_size, file.read(4)[3])
         records = header.integer()
@@ -81,3 +85,24 @@ def check_classic(path: Path) -> None:
     ends += [begin + (records - 1) * stride + size for begin, size in slabs if records]
     if max(ends) > header.size:
         raise damaged(path, "netCDF", f"it has {header.size:,} of its {max(ends):,} bytes")
+
+
+def check_heaps(path: Path) -> None:
+    """Refuse an HDF5 file with a broken global heap, on which the library loops for ever.
+
+    These heaps have no checksum. Those that tie variables to dimensions stand near the start.
+    """
+    data = read_bytes(path, _HEAP_SEARCH_BYTES)
+    # The superblock gives the width of a size, at a place that depends on its version.
+    if len(data) < 16 or data[14 if data[8] < 2 else 10] != 8:
+        return
+    for heap in _HEAP.finditer(data):
+        position = heap.start() + 16
+        end = heap.start() + int.from_bytes(data[position - 8 : position], "little")
+        if end > path.stat().st_size:
+            continue  # Samples that happen to spell the mark, or a fault that the library names.
+        while position + 16 <= min(end, len(data)):
+            index, size = struct.unpack_from("<H6xQ", data, position)
+            position += 16 + size + -size % 8 if index else size
+            if position > end or not (index or size):
+                raise damaged(path, "netCDF", "a heap in it is broken")
