@@ -34,7 +34,7 @@ def semidefinite_least_squares(design: NDArray, target: NDArray, barrier: float)
     while weight > barrier:
         X = _centre(design, target, X, weight, tolerance=0.5)
         weight /= 20
-    return _centre(design, target, X, barrier, tolerance=1e-9)
+    return _centre(design, target, X, barrier, tolerance=1e-4)
 
 
 def _misfit(design: NDArray, target: NDArray, X: NDArray) -> NDArray:

@@ -131,18 +131,20 @@ def _search(data: _Data, shortest: int) -> Covariances:
     horizon = max(_autoregressive_order(data, ample), min(2 * shortest, ample), shortest)
     best = _covariances(data, horizon)
     least = _prediction_error(data.problem, best)
-    while horizon < longest:
+    # One step that gains nothing may be chance.
+    misses = 0
+    while horizon < longest and misses < 2:
         horizon = min(math.ceil(1.5 * horizon), longest)
         longer = _covariances(data, horizon)
         error = _prediction_error(data.problem, longer)
-        if error > least:
-            break
-        best, least = longer, error
+        misses += 1
+        if error < least:
+            best, least, misses = longer, error, 0
     return best
 
 
 def _autoregressive_order(data: _Data, longest: int) -> int:
-    """The order, up to `longest`, of the sensors' autoregression by Akaike's criterion (1974).
+    """The order, up to `longest`, of the sensors' autoregression (Hannan and Quinn 1979).
 
     The diagonal blocks of the Gram matrix's Cholesky factor are the residuals of every order.
     """
@@ -150,7 +152,8 @@ def _autoregressive_order(data: _Data, longest: int) -> int:
     while tried < longest and order >= 0.75 * tried:
         tried = min(max(2 * tried, 48), longest)
         residuals = np.diag(np.linalg.cholesky(data.gram(tried + 1))).reshape(tried + 1, -1)
-        penalty = np.arange(tried + 1) * r * data.channels / data.windows(tried + 1)
+        windows = data.windows(tried + 1)
+        penalty = np.arange(tried + 1) * r * data.channels * np.log(np.log(windows)) / windows
         order = int(np.argmin(np.log(residuals[:, data.m :]).sum(1) + penalty))
     return order
 

@@ -1,0 +1,5 @@
+from vsense.estimators.conformance import Conformance
+
+
+class TestExample(Conformance):
+    estimator = "example"
