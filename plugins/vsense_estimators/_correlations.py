@@ -1,15 +1,16 @@
 """Sample covariances of a record at a range of lags."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 # Up to this many lags, a matrix product for each is faster than transforms.
-_DIRECT_LAGS = 24
+_DIRECT_LAGS = 10
 _VALUES_AT_ONCE = 1 << 20
 
 
