@@ -4,10 +4,9 @@ import contextlib
 import datetime
 import gc
 import io
-import struct
-import zlib
 from pathlib import Path
 
+import h5py
 import netCDF4
 import numpy as np
 import openpyxl
@@ -94,11 +93,12 @@ def test_files_that_matlab_wrote_in_either_byte_order(version):
     assert_allclose(read_record(path).testdouble, np.arange(9) * np.pi / 4)
 
 
-def test_a_matlab_variable_that_claims_gigabytes_is_refused(path, read):
-    writers.matlab(path)
-    claim = zlib.compress(struct.pack("<II", 14, 2**32 - 8))
-    with pytest.raises(InputError, match="incomplete"):
-        read(path.read_bytes()[:128] + struct.pack("<II", 15, len(claim) - 4) + claim[:-4])
+def test_a_matlab_variable_that_claims_too_much_is_refused(path, read):
+    writers.hdf5_matlab(path)
+    with h5py.File(path, "r+") as file:
+        file.create_dataset("x", (12, 10**8), "f8", chunks=True).attrs["MATLAB_class"] = "double"
+    with pytest.raises(InputError, match="over the limit of 4 GiB"):
+        read()
 
 
 def test_a_plain_npy_matrix_is_known_by_position(path, read):

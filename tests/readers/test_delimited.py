@@ -27,6 +27,7 @@ SAME_RECORD = {
     "titles": "Bridge 4, span 2\nRate:,100\n\n" + PLAIN,
     "row of units": "Time,a,b\ns,g,µm\n" + rows(),
     "bracketed units": "TIME,a,b\n[s],[g],[µm]\n" + rows(),
+    "an oscilloscope's units": "x-axis,a,b\nsecond,g,µm\n" + rows(),
     "round brackets": "Time (s),a (g),b (µm)\n" + rows(),
     "milliseconds": "t [ms],a / g,b in µm\n" + rows(columns=(1000 * TIME, A, B)),
     "commented header": "# by numpy\n# " + PLAIN,
@@ -119,6 +120,9 @@ def test_a_missing_value_removes_only_itself(word, read):
     [
         ("a;b\n1,234;5,678\n2,345;6,789\n", "decimal", ",", 1.234),
         ("a;b\n1,234;5,678\n2,345;6,789\n", "decimal", ".", 1234),
+        ("a\tb\n" + "1.234\t5\n-987\t6\n" * 8, "decimal", ",", 1234),
+        ("a;b\n" + "1.234;5\n" * 8, "decimal", ".", 1.234),
+        ("1,25,-0,052\n2,5,1,75\n", "decimal", ".", 1),
         ("1,5\n2,25\n3,5\n", "decimal", ",", 1.5),
         ("time,a\n03/04/2024 10:00:00,1\n03/04/2024 10:00:01,2\n", "day_first", True, 1),
         ("time,a\n45355.5,1\n45355.500001,2\n", "time_unit", "d", 1),
@@ -152,6 +156,12 @@ def test_a_faulty_row_is_named(row, cause, read):
 )
 def test_an_end_that_is_not_data_is_left_out_with_a_warning(end, warning, read):
     assert_array_equal(read(PLAIN + end, warning).a, A)
+
+
+def test_a_second_column_that_could_be_time_is_named(read):
+    text = "time1,time2,a\n" + rows(columns=(TIME, 2 * TIME, A))
+    assert_allclose(read(text, "'time2' could be time too").time, TIME)
+    assert_allclose(read(text, time=2).time, 2 * TIME)
 
 
 def test_the_key_time_picks_a_column(read):

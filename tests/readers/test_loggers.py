@@ -94,6 +94,13 @@ def test_labviews_default_step_is_not_a_rate(path, read):
     assert not read().coords
 
 
+@pytest.mark.parametrize("write", [writers.tdms, writers.uff, writers.lvm])
+def test_keys_for_text_files_do_not_override_a_loggers_header(write, path, read):
+    write(path)
+    record = read(time_unit="ms", decimal=",")
+    assert_allclose([record.time, record.a], [TIME, A])
+
+
 def test_spectra_are_refused(path):
     for write in (
         lambda: writers.tdms_segments(

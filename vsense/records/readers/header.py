@@ -8,7 +8,13 @@ from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.text import WHITESPACE, is_comment, split
 from vsense.records.readers.cells import Kind, kind_of
-from vsense.records.readers.labels import bare_unit, is_unit, split_heading, time_likeness
+from vsense.records.readers.labels import (
+    bare_unit,
+    is_unit,
+    split_heading,
+    time_likeness,
+    time_unit,
+)
 
 _HEADER_ROWS = 40
 _UNITS_LABEL = re.compile(r"(?:y_?)?(?:units?|einheit(?:en)?|unités?)\s*:?", re.IGNORECASE)
@@ -36,7 +42,11 @@ def read_header(
         i for i, row in enumerate(rows) if _may_name(row, measured, len(kinds), separator)
     ]
     # A row such as "m,s,g" holds units only if another row can hold the names.
-    named = [i for i in candidates if _unit_share(rows[i]) <= 0.5 or _names_time(rows[i])]
+    named = [
+        i
+        for i in candidates
+        if _unit_share(rows[i]) <= 0.5 or (_names_time(rows[i]) and not time_unit(rows[i][0]))
+    ]
     if not candidates:
         if above and not is_comment(above[-1][1]):
             _check_title(above[-1][0], rows[-1], len(kinds), separator, where)

@@ -35,7 +35,7 @@ _MAYBE_TIME = re.compile(
 _RATE = re.compile(r"(?:fs|fsample|sampl(?:e|ing)(?:rate|freq|frequency))(?:hz)?")
 _STEP = re.compile(r"dt|ts|deltat|timestep|tinterval|sampl(?:e|ing)(?:interval|period|time)")
 _BASE_UNITS = (
-    r"(?:[numμckMG]|micro ?|milli|centi|kilo|mega)?"
+    r"(?:[numμckMG]|micro[ -]?|milli[ -]?|centi|kilo|mega)?"
     r"(?:s|secs?|seconds?|m|met(?:er|re)s?|g|gn|g's|gal|n|nm|newtons?|pa|pascals?|v|volts?|a|w|hz"
     r"|strains?|str|st|eps|e|ε|rad|bar|ohms?|ω|t)"
     r"|in|inch|inches|ft|feet|mils?|ips|lbf?|lbs|kips?|psi|ksi|kgf|min|h|hr|rpm|db|ppm|counts?"

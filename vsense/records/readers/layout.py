@@ -4,14 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.text import (
     WHITESPACE,
     declared_separator,
-    detect_decimal,
     detect_separator,
     is_comment,
     is_number,
@@ -20,6 +19,7 @@ from vsense.common.text import (
     split,
 )
 from vsense.records.readers.cells import Kind, kind_of
+from vsense.records.readers.decimals import decimal_mark
 from vsense.records.readers.guards import check_shape
 from vsense.records.readers.header import Heading, read_header
 from vsense.records.readers.hints import ReadHints
@@ -93,18 +93,11 @@ def detect_layout(
     kinds += [Kind.MISSING] * (len(headings) - len(kinds))
     headings += [Heading()] * (len(kinds) - len(headings))
     stamps = _stamps(rows, kinds, headings, hints, f"{where} {first_line}")
-    numbers = [
-        cell for row in rows for cell, kind in zip(row, kinds, strict=False) if kind is Kind.NUMBER
-    ]
-    decimal = hints.decimal or detect_decimal(numbers)
-    if decimal is None:
-        example = next(cell for cell in numbers if "," in cell)
-        raise InputError(
-            f"{where} {first_line}: in numbers such as {example!r} the comma could mark decimals "
-            'or thousands. Set `decimal = ","` or `decimal = "."` in [records].'
-        )
+    columns = zip(zip_longest(*rows, fillvalue=""), kinds, strict=False)
+    numbers = [cells for cells, kind in columns if kind is Kind.NUMBER]
+    decimal = hints.decimal or decimal_mark(numbers, separator, f"{where} {first_line}")
     grouped = bool(hints.decimal) or any(
-        "." in cell and "," in cell and plain_number(cell, decimal) for cell in numbers
+        "." in cell and "," in cell and plain_number(cell, decimal) for cell in chain(*numbers)
     )
     header_lines = frozenset(line for _, line in above)
     return Layout(

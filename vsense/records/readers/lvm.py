@@ -24,7 +24,8 @@ from vsense.records.readers.lines import blocks, kept_at_end, open_text
 from vsense.records.readers.lvm_clock import Clock, Tags, cell, clocks_of
 from vsense.records.readers.registry import hookimpl
 from vsense.records.readers.rows import RowParser
-from vsense.records.readers.timing import seconds_in, settle_time
+from vsense.records.readers.time_units import seconds_in
+from vsense.records.readers.timing import settle_time
 
 _SIGNATURE = "LabVIEW Measurement"
 _TAG = re.compile(r"(?!NaN\b|Inf\b)[A-Za-z*]")
@@ -54,7 +55,7 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
                 tags = runs[0].tags
                 layout = _layout(runs[0], separator, hints, path)
                 parser = RowParser(layout)
-                tables = {c: stack.enter_context(Table()) for c in clocks_of(tags, layout, hints)}
+                tables = {c: stack.enter_context(Table()) for c in clocks_of(tags, layout)}
             if is_last and is_cut:
                 last = runs[-1]
                 kept = kept_at_end(last.lines, last.numbers, is_cut, layout)
@@ -106,11 +107,11 @@ def _layout(run: _Run, separator: str, hints: ReadHints, path: Path) -> Layout:
         names.pop()
     check_shape(path, channels=len(names))
     along, unit = (cell(run.tags, tag, 1) for tag in ("X_Dimension", "X_Unit_Label"))
-    if along.casefold() not in ("", "time") or seconds_in(unit, hints) is None:
+    if along.casefold() not in ("", "time") or seconds_in(unit) is None:
         raise not_in_time(path, f"its axis is {along} {unit}".strip())
     # Files before version 2 do not state their decimal mark.
     in_header = "," if "," in cell(run.tags, "Delta_X", 1) else "."
-    decimal = hints.decimal or cell(run.tags, "Decimal_Separator", 1) or in_header
+    decimal = cell(run.tags, "Decimal_Separator", 1) or hints.decimal or in_header
     kinds = [Kind.NUMBER] * len(names) + [Kind.TEXT]
     headings = [Heading(*split_heading(name), name) for name in (*names, "Comment")]
     decimal = "," if decimal == "," and separator != "," else "."

@@ -7,11 +7,10 @@ import numpy as np
 
 from vsense.common.notices import warn
 from vsense.common.samples import Array
-from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.layout import Layout
 from vsense.records.readers.lazy import Column, mapped
 from vsense.records.readers.stamps import LABVIEW_EPOCH, SECOND, nanoseconds
-from vsense.records.readers.timing import as_stamps, seconds_in
+from vsense.records.readers.time_units import as_stamps, seconds_in
 
 Tags = dict[str, list[str]]
 """The cells of each header line, by the tag in the first."""
@@ -119,7 +118,7 @@ class Clock:
         return seconds
 
 
-def clocks_of(tags: Tags, layout: Layout, hints: ReadHints) -> list[Clock]:
+def clocks_of(tags: Tags, layout: Layout) -> list[Clock]:
     """One clock for each set of channels that the first segment header times alike."""
     names = [heading.text for heading in layout.headings[:-1]]
     places = [
@@ -143,7 +142,7 @@ def clocks_of(tags: Tags, layout: Layout, hints: ReadHints) -> list[Clock]:
         is_as_long = cell(tags, "Samples", longest) == cell(tags, "Samples", column)
         if is_as_long and not has_x and _step(tags, column)[0] != 1:
             longest = column
-        scale = seconds_in(cell(tags, "X_Unit_Label", column), hints) or 1.0
+        scale = seconds_in(cell(tags, "X_Unit_Label", column)) or 1.0
         clocks.append(Clock(columns, longest, x_columns[column], has_x, scale, origin))
         if not has_x:
             _report_rounding(tags, column, layout.where.rpartition(",")[0])

@@ -22,7 +22,8 @@ from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.lazy import Column, Lazy
 from vsense.records.readers.registry import hookimpl
 from vsense.records.readers.stamps import LABVIEW_EPOCH, NOT_A_TIME, SECOND
-from vsense.records.readers.timing import seconds_in, settle_time
+from vsense.records.readers.time_units import seconds_in
+from vsense.records.readers.timing import settle_time
 
 _LOCK = threading.RLock()
 
@@ -55,7 +56,7 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
             column = Channel(channel.name, values, number, unit, group=group.name)
             if step := properties.get("wf_increment"):
                 axis = str(properties.get("wf_xunit_string", ""))
-                scale = seconds_in(axis, hints)
+                scale = seconds_in(axis)
                 if scale is None or "freq" in str(properties.get("wf_xname")).casefold():
                     others.append(f"{channel.name!r} runs along {axis or 'frequency'}")
                     continue

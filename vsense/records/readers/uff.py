@@ -20,7 +20,8 @@ from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.labels import bare_unit
 from vsense.records.readers.lazy import Column
 from vsense.records.readers.registry import hookimpl
-from vsense.records.readers.timing import seconds_in, settle_time
+from vsense.records.readers.time_units import seconds_in
+from vsense.records.readers.timing import settle_time
 
 _SIGNATURE = re.compile(r"\ufeff?\s* {4}-1 *[\r\n]+ +\d{1,5}(?:[bB] .*?)? *[\r\n]")
 _OPENING = re.compile(rb" *-1 *\r?\n *(\d+)([bB]?)([^\n]*)\n")
@@ -64,13 +65,13 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
         check_shape(path, channels=len(functions))
         if not functions:
             raise InputError(f"{path}: holds no dataset 58. Export the time histories as UFF 58.")
-        faults = [_what_else(function, hints) for function in functions]
+        faults = [_what_else(function) for function in functions]
         if all(faults):
             raise not_in_time(path, f"its first function is {faults[0]}")
         series = {n: f for n, f in enumerate(functions, 1) if not faults[n - 1]}
         columns = []
         for (number, function), names in zip(series.items(), _names(series), strict=True):
-            values, time = _samples(function, hints, f"{path}, function {number}")
+            values, time = _samples(function, f"{path}, function {number}")
             columns.append(Channel(names[0], values, number, _unit(function), names[1], time=time))
     return assemble(settle_time(columns, hints, path), path)
 
@@ -132,13 +133,13 @@ def _axis(line: str) -> tuple[int, str, str]:
     return int(line.split()[0]), _label(line[26:46]), bare_unit(_label(line[46:]))
 
 
-def _what_else(function: _Function, hints: ReadHints) -> str | None:
+def _what_else(function: _Function) -> str | None:
     """What a function is, if it is not a time history."""
     kind, form = (int(function.lines[row].split()[0]) for row in (5, 6))
     along, _, unit = _axis(function.lines[7])
     if kind in _SPECTRA or form in (5, 6) or along == 18 or unit.casefold() == "hz":
         return "a spectrum"
-    if kind > 1 or along not in (0, 1, 17) or seconds_in(unit, hints) is None:
+    if kind > 1 or along not in (0, 1, 17) or seconds_in(unit) is None:
         return f"of type {kind}, along {unit or f'an axis of type {along}'}"
     return None
 
@@ -173,7 +174,7 @@ def _unit(function: _Function) -> str:
     return unit if size == 1 else f"{size:.12g} {unit}"
 
 
-def _samples(function: _Function, hints: ReadHints, where: str) -> tuple[Array, Column | None]:
+def _samples(function: _Function, where: str) -> tuple[Array, Column | None]:
     form, count, is_even, start, step = _numbers(function.lines[6].encode())[:5].tolist()
     count = int(count)
     check_shape(where, count)
@@ -191,7 +192,7 @@ def _samples(function: _Function, hints: ReadHints, where: str) -> tuple[Array, 
     if not 0 <= len(numbers) - width * count < 6 or numbers[width * count :].any():
         raise ValueError(f"a function has {len(numbers) // width:,} samples and claims {count:,}")
     numbers = numbers[: width * count]
-    scale = seconds_in(_axis(function.lines[7])[2], hints) or 1.0
+    scale = seconds_in(_axis(function.lines[7])[2]) or 1.0
     if not is_even:
         return numbers[1::2], numbers[::2] * scale
     return numbers, even_time(start * scale, step * scale, count, where) if step else None
