@@ -51,12 +51,13 @@ class AlsOptions(Options):
         description="The last lag of the autocovariances that are fitted. By default, the one by "
         "which the filter has forgotten an error.",
     )
-    iterations: int = Field(
-        10,
+    iterations: int | None = Field(
+        None,
         ge=1,
         le=100,
-        description="The most fits, each to the innovations of the filter from the one before. "
-        "They stop when the filter predicts no better. The papers make one.",
+        description="The most fits, each to the innovations of the filter from the one before; "
+        "they stop when it predicts no better. By default 10, or 1 for 'free', which would go "
+        "on to explain a record's anti-alias filter at the cost of the states.",
     )
 
 
@@ -104,9 +105,16 @@ def identify(problem: Problem, options: AlsOptions) -> Sources | Covariances:
     _check_lags(problem, options.lags or fewest, fewest)
     unknowns = _Unknowns.of(problem, physical)
     noise: Sources | Covariances = unknowns.sources(np.ones(J), np.full(r, _STARTING_NOISE))
+    if problem.band and not physical:
+        warn(
+            "'als' with structure = 'free' takes the noise to be white, and fits the edges of "
+            "`band` as if they were the structure's. Its estimates may be poor: check them, or "
+            "use structure = 'physical'."
+        )
 
+    iterations = options.iterations or (10 if physical else 1)
     fits: list[tuple[float, Sources | Covariances]] = []
-    for made in range(options.iterations + 1):
+    for made in range(iterations + 1):
         kalman = filter_of(problem, noise)
         L = kalman.predictor_gain
         lags = options.lags or min(max(_memory(problem.system, L), 2 * fewest), most)
@@ -114,7 +122,7 @@ def identify(problem: Problem, options: AlsOptions) -> Sources | Covariances:
         if made:
             # Twice the negative log-likelihood, up to a constant.
             fits.append((problem.length * np.linalg.slogdet(observed[0])[1], noise))
-        if made == options.iterations or (made > 1 and not fits[-1][0] < fits[-2][0] - 1):
+        if made == iterations or (made > 1 and not fits[-1][0] < fits[-2][0] - 1):
             break
         X = fit(problem.system, L, observed, unknowns.columns, physical, _FLOOR / problem.length)
         noise = replace(unknowns.noise(X), diagnostics={"lags": lags, "iterations": made + 1})

@@ -60,7 +60,12 @@ def identify(problem: Problem, options: FixedOptions) -> Covariances | Sources:
     if options.forces is not None:
         return _from_forces(problem, options.forces, scaled_R)
     Q = _covariance("Q", 1.0 if options.Q is None else options.Q, n, "state")
-    S = _matrix("S", options.S or 0.0, (n, r), "a row for each state and a column for each sensor")
+    S = _matrix(
+        "S",
+        0.0 if options.S is None else options.S,
+        (n, r),
+        "a row for each state and a column for each sensor",
+    )
     joint = _semidefinite(np.block([[Q, S], [S.T, R]]), "S is too large: [[Q, S], [S', R]]")
     to_scaled = np.zeros_like(joint)
     to_scaled[:n, :n], to_scaled[n:, n:] = np.linalg.inv(scales.states), np.diag(1 / scales.sensors)

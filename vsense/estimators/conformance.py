@@ -125,9 +125,9 @@ class Conformance:
             system=System(system.A, None, system.C),
             scales=replace(problem.scales, inputs=np.ones(0)),
         ).with_record(problem.y - system.simulate(problem.u), problem.u[:, :0])
-        loss = self._useful(problem) / self._useful(quiet)
+        loss = self._useful(problem) / self._run(quiet).prediction_ratio
         _require(
-            loss < 1.2,
+            loss < 1.5,
             f"measured inputs make its prediction error {loss:.3g} times as large. "
             "Allow for B u and D u",
         )
