@@ -32,6 +32,7 @@ from vsense_estimators._typical import typical_sizes
 _FLOOR = 0.25
 # The starting filter takes this share of each sensor's variance to be noise.
 _STARTING_NOISE = 0.01
+_ITERATIONS = 10
 _MOST_LAGS = 2000
 _SAMPLES_A_LAG = 4
 # Multiplications in one fit, about ten seconds' worth.
@@ -86,13 +87,10 @@ class _Unknowns:
         columns = np.hstack([drive, np.eye(n + r, r, -n) * typical.sensors])
         return cls(columns, physical, typical.force, typical.sensors)
 
-    def sources(self, forces: NDArray, sensors: NDArray) -> Sources:
-        return Sources((Component(forces * self.force**2, sensors * self.sensors**2),))
-
     def noise(self, X: NDArray) -> Sources | Covariances:
         r = len(self.sensors)
         if self.physical:
-            return self.sources(X[:-r], X[-r:])
+            return Sources((Component(X[:-r] * self.force**2, X[-r:] * self.sensors**2),))
         joint = self.columns @ X @ self.columns.T
         return Covariances(joint[:-r, :-r], joint[-r:, -r:], joint[:-r, -r:])
 
@@ -101,30 +99,46 @@ def identify(problem: Problem, options: AlsOptions) -> Sources | Covariances:
     (r, n), J = problem.system.C.shape, problem.G.shape[1]
     physical = options.structure == "physical"
     _check_size(n, r, J, physical)
-    fewest, most = math.ceil(n / r), min(len(problem.y) // _SAMPLES_A_LAG, _MOST_LAGS)
-    _check_lags(problem, options.lags or fewest, fewest)
-    unknowns = _Unknowns.of(problem, physical)
-    noise: Sources | Covariances = unknowns.sources(np.ones(J), np.full(r, _STARTING_NOISE))
-    if problem.band and not physical:
+    _check_lags(problem, options.lags)
+    unknowns = _Unknowns.of(problem, physical=True)
+    start = unknowns.noise(np.concatenate([np.ones(J), np.full(r, _STARTING_NOISE)]))
+    if physical:
+        return _refit(problem, unknowns, start, options.lags, options.iterations or _ITERATIONS)
+    if problem.band:
         warn(
             "'als' with structure = 'free' takes the noise to be white, and fits the edges of "
             "`band` as if they were the structure's. Its estimates may be poor: check them, or "
             "use structure = 'physical'."
         )
+    # A single fit is only as good as its starting filter, which the physical form supplies.
+    start = _refit(problem, unknowns, start, options.lags, _ITERATIONS)
+    unknowns = _Unknowns.of(problem, physical=False)
+    return _refit(problem, unknowns, start, options.lags, options.iterations or 1)
 
-    iterations = options.iterations or (10 if physical else 1)
+
+def _refit(
+    problem: Problem,
+    unknowns: _Unknowns,
+    noise: Sources | Covariances,
+    given_lags: int | None,
+    iterations: int,
+) -> Sources | Covariances:
+    """The best of the fits that start from `noise`, each made on the filter of the last."""
+    system, barrier = problem.system, _FLOOR / problem.length
+    most_lags = min(len(problem.y) // _SAMPLES_A_LAG, _MOST_LAGS)
     fits: list[tuple[float, Sources | Covariances]] = []
     for made in range(iterations + 1):
         kalman = filter_of(problem, noise)
         L = kalman.predictor_gain
-        lags = options.lags or min(max(_memory(problem.system, L), 2 * fewest), most)
+        lags = given_lags or min(max(_memory(system, L), 2 * _fewest_lags(system)), most_lags)
         observed = autocovariances((kalman.innovations(y, u) for y, u in problem.segments()), lags)
+        _check_independent(observed[0])
         if made:
             # Twice the negative log-likelihood, up to a constant.
             fits.append((problem.length * np.linalg.slogdet(observed[0])[1], noise))
         if made == iterations or (made > 1 and not fits[-1][0] < fits[-2][0] - 1):
             break
-        X = fit(problem.system, L, observed, unknowns.columns, physical, _FLOOR / problem.length)
+        X = fit(system, L, observed, unknowns.columns, unknowns.physical, barrier)
         noise = replace(unknowns.noise(X), diagnostics={"lags": lags, "iterations": made + 1})
     return min(fits, key=lambda pair: pair[0])[1]
 
@@ -151,8 +165,7 @@ def fit(
     X, (d, d), or its diagonal, (d,), if only that is fitted
     """
     n, d = len(L), columns.shape[1]
-    covariance = observed[0] + 1e-10 * np.diag(np.diag(observed[0]))
-    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    whiten = np.linalg.inv(np.linalg.cholesky(observed[0]))
     observed = whiten @ observed @ whiten.T
     F, C = system.A - L @ system.C, whiten @ system.C
     blocks = [C]
@@ -195,7 +208,22 @@ def _memory(system: System, L: NDArray) -> int:
     return math.ceil(math.log(0.01) / math.log(max(spectral_radius(system.A - L @ system.C), 0.01)))
 
 
-def _check_lags(problem: Problem, lags: int, fewest: int) -> None:
+def _fewest_lags(system: System) -> int:
+    return math.ceil(len(system.A) / len(system.C))
+
+
+def _check_independent(covariance: NDArray) -> None:
+    sizes = np.sqrt(np.diag(covariance))
+    if not sizes.all() or np.linalg.eigvalsh(covariance / np.outer(sizes, sizes))[0] < 1e-12:
+        raise MethodError(
+            "a sensor has no noise of its own: it follows exactly from the others or from the "
+            "inputs. Leave it out"
+        )
+
+
+def _check_lags(problem: Problem, given: int | None) -> None:
+    fewest = _fewest_lags(problem.system)
+    lags = given or fewest
     if len(problem.y) < (needed := _SAMPLES_A_LAG * max(lags, len(problem.sensors), 5)):
         raise MethodError(
             f"the record is too short: it has {len(problem.y)} samples without a gap, and "
@@ -216,8 +244,8 @@ def _check_size(n: int, r: int, J: int, physical: bool) -> None:
     if work > _MOST_WORK:
         remedy = "Keep fewer modes" if physical else "Use structure = 'physical', or fewer modes"
         raise MethodError(
-            f"the model is too large for it: {unknowns} unknowns on {n} states would take "
-            f"about {work / _MOST_WORK:.2g} times its limit of work. {remedy}"
+            f"the model is too large for it: fitting {unknowns} unknowns on {n} states would "
+            f"take minutes or more. {remedy}"
         )
 
 

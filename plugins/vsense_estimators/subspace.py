@@ -121,14 +121,15 @@ def identify(problem: Problem, options: SubspaceOptions) -> Covariances:
 
 
 def _search(data: _Data, shortest: int) -> Covariances:
-    """Start at the record's own memory, and go on while the filter predicts it better.
+    """Start at the memory of the record and the model, and go on while the filter predicts better.
 
     A shorter horizon can predict the sensors better still, but its states are biased. A longer
     one is needed where the optimal filter is slow, as when nearly all forces are measured.
     """
     longest = data.longest_horizon(_MOST_SEARCHED_ROWS, _FEWEST_WINDOWS)
     ample = data.longest_horizon(_MOST_SEARCHED_ROWS, _AMPLE_WINDOWS)
-    horizon = max(_autoregressive_order(data, ample), min(2 * shortest, ample), shortest)
+    wanted = max(2 * shortest, _half_longest_period(data.problem.system))
+    horizon = max(_autoregressive_order(data, ample), min(wanted, ample), shortest)
     best = _covariances(data, horizon)
     least = _prediction_error(data.problem, best)
     # One step that gains nothing may be chance.
@@ -141,6 +142,14 @@ def _search(data: _Data, shortest: int) -> Covariances:
         if error < least:
             best, least, misses = longer, error, 0
     return best
+
+
+def _half_longest_period(system: System) -> int:
+    """In samples. Over less, the lowest mode's displacement and velocity are hard to tell apart."""
+    poles = np.linalg.eigvals(system.A)
+    angles = np.angle(poles)
+    swinging = np.abs(poles) > np.exp(-angles)
+    return math.ceil(np.pi / angles[swinging & (angles > 1e-6)].min(initial=np.pi))
 
 
 def _autoregressive_order(data: _Data, longest: int) -> int:

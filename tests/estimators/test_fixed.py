@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.linalg
+from vsense_estimators.fixed import vsense_estimator
 
 from vsense.common.settings import parse
 from vsense.estimators import InputError, Problem, Sources, filter_of
 from vsense.estimators.guard import run_estimator
 from vsense.estimators.problem import Scales
 from vsense.kalman import System
-from vsense_estimators.fixed import vsense_estimator
 
 FIXED = vsense_estimator()
 A = np.array([[0.9, 0.2, 0.0], [-0.2, 0.9, 0.1], [0.0, 0.0, 0.5]])
