@@ -7,9 +7,7 @@ from pydantic import Field
 
 from vsense.estimators import (
     Covariances,
-    Gain,
     MethodError,
-    NoiseModel,
     Options,
     Problem,
     filter_of,
@@ -61,6 +59,7 @@ def check_size(problem: Problem) -> None:
     squares = mean_squares(problem)
     if silent := [name for name, size in zip(problem.sensors, squares, strict=True) if not size]:
         raise MethodError(f"the sensor {silent[0]!r} is zero throughout. Leave it out")
+    whitener(problem.y.T @ problem.y)
 
 
 def mean_squares(problem: Problem) -> Array:
@@ -76,7 +75,7 @@ def first_guess(problem: Problem, sensor_noise: float) -> Physical:
         raise MethodError("no unmeasured force reaches a sensor. Check [loads] and [sensors]")
     left = 1.0
     if problem.u.size and spectral_radius(problem.system.A) < 1 - 1e-6:
-        rest = prediction_covariance(problem, Gain(np.zeros(C.T.shape)))
+        rest = prediction_covariance(problem, with_gain(problem, np.zeros(C.T.shape)))
         left = float(np.clip(np.mean(np.diag(rest) / squares), 1e-12, 1.0))
     return Physical(np.eye(H.shape[1]) * left / response, np.diag(sensor_noise**2 * squares))
 
@@ -100,7 +99,13 @@ def whitener(covariance: Array) -> Array:
     return np.linalg.inv(np.linalg.cholesky(covariance))
 
 
-def prediction_covariance(problem: Problem, noise: NoiseModel) -> Array:
+def with_gain(problem: Problem, L: Array) -> Covariances:
+    """Noise whose predictor gain is L, (n, r), with innovations as large as the sensors."""
+    W = np.diag(mean_squares(problem))
+    return Covariances(L @ W @ L.T, W, L @ W)
+
+
+def prediction_covariance(problem: Problem, noise: Covariances) -> Array:
     """The sample covariance, (r, r), of the innovations of the filter that `noise` gives."""
     rows = slice(_JUDGED_SAMPLES)
     errors = filter_of(problem, noise).innovations(problem.y[rows], problem.u[rows])

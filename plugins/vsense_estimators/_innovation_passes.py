@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import Field
 
-from vsense.estimators import Gain, MethodError, Problem, filter_of, warn
+from vsense.estimators import MethodError, Problem, filter_of, warn
 from vsense_estimators._correlations import Array, autocovariances
 from vsense_estimators._factorisation import (
     Correlated,
@@ -14,7 +14,7 @@ from vsense_estimators._factorisation import (
     covariance_root,
     fit_correlations,
 )
-from vsense_estimators._guesses import GuessOptions, check_size, first_guess, log_volume
+from vsense_estimators._guesses import GuessOptions, check_size, first_guess, log_volume, with_gain
 
 Solver = Callable[[Correlated], tuple[Array, Array]]
 
@@ -59,7 +59,7 @@ def refine_gain(
     root = covariance_root(first.P)
 
     def attempt(gain: Array) -> Tried:
-        kalman = filter_of(problem, Gain(gain))
+        kalman = filter_of(problem, with_gain(problem, gain))
         errors = (kalman.innovations(y, u) for y, u in problem.segments())
         return Tried(gain, autocovariances(errors, lags))
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import Field
 
-from vsense.estimators import Gain, MethodError, Options, Problem, filter_of, warn
+from vsense.estimators import MethodError, Options, Problem, filter_of, warn
 from vsense.kalman import spectral_radius
 from vsense_estimators._correlations import Array, autocovariances
 from vsense_estimators._factorisation import Correlated
-from vsense_estimators._guesses import log_volume, prediction_covariance, whitener
+from vsense_estimators._guesses import log_volume, prediction_covariance, whitener, with_gain
 
 # White noise that a repair may add, as a fraction of the sensors' covariance.
 _REPAIRS = 10.0 ** np.arange(-5, 1.01, 0.25)
@@ -31,7 +31,7 @@ def output_covariances(problem: Problem, lags: int) -> Array:
             "autocovariance. Give every mode some damping, or use 'mehra' or 'carew'"
         )
     # With no gain, the innovations are the sensors less the response to the inputs.
-    model = filter_of(problem, Gain(np.zeros(problem.system.C.T.shape)))
+    model = filter_of(problem, with_gain(problem, np.zeros(problem.system.C.T.shape)))
     rest = (model.innovations(y, u) if u.size else y for y, u in problem.segments())
     covariances = autocovariances(rest, lags)
     whitener(covariances[0])
@@ -67,7 +67,7 @@ def repaired_gain(
     for added in (0.0, *_REPAIRS) if repair else (0.0,):
         with suppress(MethodError):
             gain = gain_of(replace(signal, variance=(1 + added) * signal.variance))
-            misfit = log_volume(prediction_covariance(problem, Gain(gain)))
+            misfit = log_volume(prediction_covariance(problem, with_gain(problem, gain)))
             needed = found[0].needed if found else added > 0
             found.append(Repaired(gain, float(added), misfit, needed))
     return min(found, key=lambda each: each.misfit, default=None)

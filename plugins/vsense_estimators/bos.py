@@ -84,11 +84,15 @@ def predictor_gain(signal: Correlated, seen: Array) -> Array:
 
     Eq. 14 gives their gain K₁. Eq. 30 gives the others A₂₁ A₁₁⁻¹ K₁; with l = n there are none.
     """
-    gain = solve_by_lyapunov(signal)[0]
-    if seen.shape[1] == len(gain):
-        return gain
-    carried = signal.F @ seen
-    return carried @ np.linalg.lstsq(seen.T @ carried, seen.T @ gain, rcond=1e-8)[0]
+    return _carrier(signal.F, seen) @ seen.T @ solve_by_lyapunov(signal)[0]
+
+
+def _carrier(A: Array, seen: Array) -> Array:
+    """V₁ + V₂ A₂₁ A₁₁⁻¹, (n, l), which takes K₁ to the whole gain."""
+    within = seen.T @ A @ seen
+    if len(within) == len(A):
+        return seen
+    return seen + (A @ seen - seen @ within) @ np.linalg.pinv(within, rcond=1e-8)
 
 
 def identify(problem: Problem, options: BosOptions) -> Gain:
@@ -105,16 +109,15 @@ def identify(problem: Problem, options: BosOptions) -> Gain:
     check_lags(lags, C, samples)
     scale = np.sqrt(np.diag(measured[0]))[:, None]
     sizes = np.linalg.svd(observability(A, C / scale, lags), compute_uv=False)
-    covariances, found = autoregressive(measured, lags), {}
+    covariances, found, risks = autoregressive(measured, lags), {}, {}
     for count in _direction_counts(sizes, problem.length, options):
         signal, seen = fit_directions(A, C, covariances, count)
-        if each := repaired_gain(
-            problem, signal, partial(predictor_gain, seen=seen), options.repair
-        ):
-            found[count] = each
-    # A doubtful direction is kept only if it earns its parameters, by Schwarz's criterion.
-    price = len(C) * np.log(samples) / samples
-    count = min(found, key=lambda count: found[count].misfit + price * count, default=0)
+        gain_of = partial(predictor_gain, seen=seen)
+        if each := repaired_gain(problem, signal, gain_of, options.repair):
+            # The sensors' prediction does not show the sampling error in a weak direction.
+            error = np.linalg.norm(_carrier(A, seen) * sizes[0] / sizes[:count], 2)
+            found[count], risks[count] = each, each.misfit + error**2 / problem.length
+    count = min(risks, key=risks.__getitem__, default=0)
     best = accepted(found.get(count), options.repair)
     diagnostics = {
         "directions": count,
