@@ -26,6 +26,11 @@ class Settings(BaseModel):
         return table
 
 
+def listed(value: Any) -> Any:
+    """A validator that lets one value stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
 Table = TypeVar("Table", bound=BaseModel)
 
 

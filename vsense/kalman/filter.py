@@ -13,7 +13,7 @@ from vsense.kalman.riccati import predictor_gain, solve_lyapunov, solve_riccati
 from vsense.kalman.steady import Mode, Steady, check_mode
 from vsense.kalman.stretches import Belief
 from vsense.kalman.sweep import Estimate, sweep
-from vsense.kalman.system import System, as_matrix, spectral_radius, square_root
+from vsense.kalman.system import System, as_matrix, covariance_root, spectral_radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +116,7 @@ class KalmanFilter:
         if (radius := spectral_radius(A)) > 1 - 1e-9:
             # There is no stationary state, so a wide one stands in.
             A = A * (0.999 / radius)
-        return Belief(np.zeros(len(A)), square_root(solve_lyapunov(A, drive @ drive.T)))
+        return Belief(np.zeros(len(A)), covariance_root(solve_lyapunov(A, drive @ drive.T)))
 
     def estimate(
         self,

@@ -73,7 +73,7 @@ def spectral_radius(A: Array) -> float:
     return float(np.abs(np.linalg.eigvals(A)).max())
 
 
-def square_root(covariance: Array) -> Array:
+def covariance_root(covariance: Array) -> Array:
     """U, (n, rank), with U U' equal to a positive semidefinite matrix of any scaling."""
     scale = np.sqrt(np.maximum(np.diag(covariance), 0))
     safe = np.where(scale > 0, scale, 1.0)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
-from vsense.kalman.system import System, as_matrix, square_root
+from vsense.kalman.system import System, as_matrix, covariance_root
 
 _ROUND_OFF = 1e-6
 
@@ -58,7 +58,7 @@ def as_state(state: ArrayLike | None, size: int) -> Array:
 def checked_root(name: str, matrix: ArrayLike, size: int) -> Array:
     """U, (size, size), with U U' = `matrix`, which must be symmetric and positive semidefinite."""
     matrix = as_matrix(name, matrix, size, size)
-    root = square_root(matrix)
+    root = covariance_root(matrix)
     scale = np.sqrt(np.abs(np.diag(matrix)))
     if (np.abs(root @ root.T - matrix) > _ROUND_OFF * np.outer(scale, scale)).any():
         raise InputError(f"{name} is not symmetric and positive semidefinite")

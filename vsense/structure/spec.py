@@ -6,13 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from vsense.common.errors import InputError, suggest
-from vsense.common.settings import Settings, parse
+from vsense.common.settings import Settings, listed, parse
 from vsense.structure.limits import LARGEST_NUMBER, MAX_DOFS, MAX_ELEMENTS, MAX_MODES
 from vsense.structure.units import system_name
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 def _ratio(value: float) -> float:
@@ -37,15 +33,15 @@ Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[Number, Field(gt=0), AfterValidator(_in_range)]
 NotNegative = Annotated[Number, Field(ge=0), AfterValidator(_in_range)]
 Ratio = Annotated[Number, AfterValidator(_ratio)]
-Ratios = Annotated[tuple[Ratio, ...], BeforeValidator(_listed), Field(min_length=1)]
-Labels = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Ratios = Annotated[tuple[Ratio, ...], BeforeValidator(listed), Field(min_length=1)]
+Labels = Annotated[tuple[str, ...], BeforeValidator(listed)]
 UnitSystem = Annotated[str, AfterValidator(system_name)]
 File = Annotated[str, Field(strict=True, min_length=1)]
 Matrix = File | Number | tuple[Number, ...] | tuple[tuple[Number, ...], ...]
 # One value, or the values at a section's start and end.
-Taper = Annotated[tuple[Positive, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)]
+Taper = Annotated[tuple[Positive, ...], BeforeValidator(listed), Field(min_length=1, max_length=2)]
 TaperFromZero = Annotated[
-    tuple[NotNegative, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)
+    tuple[NotNegative, ...], BeforeValidator(listed), Field(min_length=1, max_length=2)
 ]
 
 

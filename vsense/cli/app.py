@@ -1,0 +1,83 @@
+"""The application, its shared options, and how a fault or a warning reaches the user."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from vsense.common.errors import VsenseError
+from vsense.common.notices import VsenseWarning
+from vsense.common.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+ProjectPath = Annotated[Path, typer.Argument(help="A project's directory or its .toml file.")]
+Out = Annotated[
+    Path | None, typer.Option(help="Where results go; by default results/ in the project.")
+]
+EstimatorName = Annotated[str | None, typer.Option(help="One to use in place of the project's.")]
+Mode = Annotated[str, typer.Option(help="predicted, filtered or smoothed.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
+Jobs = Annotated[int, typer.Option(min=1, help="Processes on this machine.")]
+Scheduler = Annotated[str | None, typer.Option(help="The address of a dask.distributed cluster.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"vsense {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show a fault's traceback.")] = False,
+) -> None:
+    """Estimate a structure's response where it has no sensor, with its error."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", VsenseWarning)
+        warnings.showwarning = _Warnings()
+        try:
+            # --debug may stand anywhere.
+            app([argument for argument in arguments if argument != "--debug"], prog_name="vsense")
+        except Exception as error:
+            if "--debug" in arguments:
+                raise
+            sys.exit(_explain(error))
+
+
+class _Warnings:
+    """Prints each warning once, as a plain sentence."""
+
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+
+    def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in self._shown:
+            self._shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+
+def _explain(error: Exception) -> int:
+    if isinstance(error, VsenseError):
+        message, status = str(error), error.status
+    elif isinstance(error, MemoryError):
+        message, status = "there is not enough memory. Keep fewer modes, or use fewer --jobs", 2
+    elif isinstance(error, OSError):
+        message, status = str(error), 2
+    else:
+        message = f"a fault in vsense itself ({error!r}). Run again with --debug, and report it"
+        status = 1
+    print(f"error: {message}", file=sys.stderr)
+    return status

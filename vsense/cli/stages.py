@@ -1,0 +1,151 @@
+"""`run`, and its stages."""
+
+from pathlib import Path
+from statistics import fmean
+from typing import Annotated, Any
+
+import typer
+
+import vsense
+from vsense.cli.app import EstimatorName, Jobs, Json, Mode, Out, ProjectPath, Scheduler, app
+from vsense.cli.output import print_json, print_table
+
+Force = Annotated[bool, typer.Option("--force", help="Compute again what is up to date.")]
+Stored = Annotated[Path | None, typer.Option(help="A stored identification for every record.")]
+
+_COLUMNS = {
+    "rms": "RMS",
+    "sd": "expected error",
+    "rmse": "RMSE",
+    "nrmse": "NRMSE",
+    "coverage": "in 95% band",
+    "del": "DEL",
+}
+_MOST_RECORDS = 6
+
+
+@app.command()
+def run(
+    project: ProjectPath,
+    out: Out = None,
+    estimator: EstimatorName = None,
+    mode: Mode = "smoothed",
+    identified: Stored = None,
+    force: Force = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    """Calibrate, identify, estimate, score and report."""
+    options = {"estimator": estimator, "mode": mode, "identified": identified, "force": force}
+    _run(project, out, ("identify", "estimate", "report"), json, jobs, scheduler, options)
+
+
+@app.command()
+def identify(
+    project: ProjectPath,
+    out: Out = None,
+    estimator: EstimatorName = None,
+    force: Force = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    """Calibrate the model, and identify each record's noise."""
+    options = {"estimator": estimator, "force": force}
+    _run(project, out, ("identify",), json, jobs, scheduler, options)
+
+
+@app.command()
+def estimate(
+    project: ProjectPath,
+    out: Out = None,
+    estimator: EstimatorName = None,
+    mode: Mode = "smoothed",
+    identified: Stored = None,
+    force: Force = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    """Estimate and score the virtual channels, from the stored identification."""
+    options = {"estimator": estimator, "mode": mode, "identified": identified, "force": force}
+    _run(project, out, ("estimate",), json, jobs, scheduler, options)
+
+
+@app.command()
+def report(project: ProjectPath, out: Out = None, json: Json = False) -> None:
+    """Write the report, from the stored estimates."""
+    _run(project, out, ("report",), json, 1, None, {})
+
+
+def _run(
+    project: Path,
+    out: Path | None,
+    stages: tuple[str, ...],
+    json: bool,
+    jobs: int,
+    scheduler: str | None,
+    options: dict[str, Any],
+) -> None:
+    from vsense.project.pipeline import results_of
+
+    loaded = vsense.load_project(project)
+    try:
+        vsense.run(loaded, out, stages=stages, jobs=jobs, scheduler=scheduler, **options)
+    except vsense.RecordsFailed as error:
+        if error.finished:
+            _show(results_of(loaded, out), stages, json)
+        raise
+    _show(results_of(loaded, out), stages, json)
+
+
+def _show(results: "vsense.Results", stages: tuple[str, ...], json: bool) -> None:
+    if stages == ("identify",):
+        folder = results.folder / "identified"
+        print_json({"identified": str(folder)}) if json else print(f"Identified: {folder}")
+    elif json:
+        print_json(results.summary)
+    else:
+        if "estimate" in stages:
+            _print_summary(results.summary)
+        is_last = "report" in stages
+        print(
+            f"Report: {results.report}" if is_last else f"Estimates: {results.folder / 'estimates'}"
+        )
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    records = summary["records"]
+    rows = [
+        (record, name, entry)
+        for record, details in records.items()
+        for name, entry in details["channels"].items()
+    ]
+    if len(records) > _MOST_RECORDS:
+        names = dict.fromkeys(name for _, name, _ in rows)
+        label = f"mean of {len(records)}"
+        rows = [(label, name, _mean([e for _, n, e in rows if n == name])) for name in names]
+    keys = [key for key in _COLUMNS if any(key in entry for *_, entry in rows)]
+    print_table(
+        ["record", "channel", "unit", *(_COLUMNS[key] for key in keys)],
+        [(record, name, entry["unit"], *map(entry.get, keys)) for record, name, entry in rows],
+    )
+    if any(entry.get("independent") is False for *_, entry in rows):
+        print("Scores on a calibration record are not independent.")
+    for name, factor in summary.get("calibration", {}).get("parts", {}).items():
+        print(f"Part {name}: factor {factor:.3f} ± {summary['calibration']['parts_sd'][name]:.3f}")
+    tests = [details["optimality"] for details in records.values() if details["optimality"]]
+    if len(records) == 1 and tests:
+        print(tests[0]["verdict"])
+    elif tests:
+        grades = [test["grade"] for test in tests]
+        counts = [f"{grade} on {grades.count(grade)}" for grade in dict.fromkeys(grades)]
+        print(f"The filter is {', '.join(counts)} of {len(records)} records.")
+
+
+def _mean(entries: list[dict[str, Any]]) -> dict[str, Any]:
+    values = {key: [e[key] for e in entries if e.get(key) is not None] for key in _COLUMNS}
+    means = {key: fmean(found) for key, found in values.items() if found}
+    independent = all(entry.get("independent", True) for entry in entries)
+    return {"unit": entries[0]["unit"], "independent": independent, **means}

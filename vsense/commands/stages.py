@@ -1,0 +1,110 @@
+"""The main job, and its stages."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from vsense.common.errors import InputError, RecordsFailed, suggest
+from vsense.common.notices import warn
+from vsense.project.batch import Outcome, run_all
+from vsense.project.job import Record, estimate_file, identify_file
+from vsense.project.pipeline import (
+    Folder,
+    Prepared,
+    prepare,
+    results_of,
+    summarise,
+    with_identification,
+)
+from vsense.project.project import Project, load_project
+from vsense.project.results import Results
+from vsense.project.storage import Staging
+
+STAGES = ("identify", "estimate", "report")
+_MOST_WARNINGS = 30
+
+
+def run(
+    project: str | os.PathLike[str] | Project,
+    out: Folder = None,
+    *,
+    stages: Sequence[str] = STAGES,
+    estimator: str | None = None,
+    mode: str = "smoothed",
+    identified: Record | None = None,
+    force: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> Results:
+    """Calibrate, identify, estimate, score and report. What is up to date is skipped.
+
+    Parameters
+    ----------
+    out : the folder for the results; `results` in the project by default
+    stages : which to do. Each starts from the stored result of the one before.
+    estimator : the name of one to use in place of the project's
+    mode : "predicted", "filtered" or "smoothed"
+    identified : a stored identification, or its file, to apply to every record
+    force : compute again even what is up to date
+    jobs, scheduler : processes on this machine, or the address of a dask.distributed cluster
+
+    Raises
+    ------
+    RecordsFailed
+        If some records failed, after the results of the others have been written.
+    """
+    project = load_project(project)
+    stages = [stages] if isinstance(stages, str) else stages
+    for stage in stages:
+        if stage not in STAGES:
+            raise InputError(f"unknown stage {stage!r}. {suggest(stage, STAGES)}")
+    results, outcome = results_of(project, out), Outcome()
+    if "identify" in stages or "estimate" in stages:
+        if "identify" not in stages and identified is None:
+            estimator = estimator or _stored_estimator(results)
+        prepared = prepare(project, out, estimator, mode, force)
+        if "estimate" in stages:
+            job = with_identification(prepared, identified)
+            task = partial(estimate_file, identify="identify" in stages)
+            outcome = _finish(prepared, run_all(task, job, prepared.records, jobs, scheduler))
+            failed = {name: str(error) for name, error in outcome.failed.items()}
+            with Staging() as staging:
+                staging.json(
+                    results.folder / "summary.json", summarise(prepared, outcome.done, failed)
+                )
+        else:
+            records = list(prepared.records.items())
+            chosen = dict(records[:1] if prepared.job.table.identify == "once" else records)
+            outcome = _finish(
+                prepared, run_all(identify_file, prepared.job, chosen, jobs, scheduler)
+            )
+    if "report" in stages:
+        from vsense.report import write_report
+
+        write_report(project, results)
+    if outcome.failed:
+        raise RecordsFailed(outcome.failed, len(outcome.done))
+    return results
+
+
+def _finish(prepared: Prepared, outcome: Outcome) -> Outcome:
+    """Pass on the warnings, and the fault if no record is left."""
+    messages = list(prepared.warnings)
+    for name, details in outcome.done.items():
+        path = str(prepared.records[name])
+        messages += [m if m.startswith(path) else f"{name}: {m}" for m in details["warnings"]]
+    for message in messages[:_MOST_WARNINGS]:
+        warn(message)
+    if len(messages) > _MOST_WARNINGS:
+        warn(f"{len(messages) - _MOST_WARNINGS} more warnings are stored with the results.")
+    if not outcome.done:
+        faults = outcome.failed
+        raise next(iter(faults.values())) if len(faults) == 1 else RecordsFailed(faults, 0)
+    return outcome
+
+
+def _stored_estimator(results: Results) -> str | None:
+    """That of the newest identification, so that `estimate` follows `identify --estimator`."""
+    stored = sorted((results.folder / "identified").glob("*.nc"), key=lambda p: p.stat().st_mtime)
+    return str(results.identified(Path(stored[-1]).stem).attrs["estimator"]) if stored else None

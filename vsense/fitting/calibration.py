@@ -1,0 +1,181 @@
+"""Parameters of a model, fitted with the noise of several records by one likelihood."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from vsense.common.errors import MethodError
+from vsense.common.samples import Array
+from vsense.estimators import Problem
+from vsense.fitting.colours import add_colours, pruned
+from vsense.fitting.mixture import Mixture, Reach, white_terms
+from vsense.fitting.noise import MOST_COLOURS, reach_of, refit
+from vsense.fitting.periodogram import Transfer
+from vsense.fitting.scoring import Limits, minimise
+
+# Damping ratios added in turn. Wide peaks overlap the true ones from afar, and so lead to them.
+_BLURS = (0.05, 0.02)
+# Until the modes are in place, a narrow load could stand in for one of them.
+_BROAD, _FEW_COLOURS = 0.25, 3
+_BIN_WIDTH = 0.005
+_DIFFERENCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Models by a vector of parameters, which is zero for the nominal one.
+
+    Attributes
+    ----------
+    problem : gives a record's problem from its number, the parameters and an added damping ratio
+    prior_sd, step : for each parameter its Gaussian prior and its longest step
+    is_coarse : which parameters move the peaks, and are fitted first
+    scans : sets of far-apart parameter changes, the best of each of which is taken to start from
+    """
+
+    problem: Callable[[int, Array, float], Problem]
+    records: int
+    prior_sd: Array
+    step: Array
+    is_coarse: Array
+    scans: Sequence[Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The likeliest parameters, their covariance, and the scatter of the data over chance."""
+
+    parameters: Array
+    covariance: Array
+    dispersion: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Joint:
+    """The posterior of the model's parameters and then each record's noise, as a `Point`."""
+
+    family: Family
+    parameters: Array
+    blur: float
+    free: Array
+    noises: tuple[Mixture, ...]
+    # A wrong model makes the likelihood overconfident, and the prior is weighted up against it.
+    caution: float = 1.0
+
+    @cached_property
+    def x(self) -> Array:
+        return np.concatenate([self.parameters[self.free], *(noise.x for noise in self.noises)])
+
+    @cached_property
+    def value(self) -> float:
+        prior = self.caution * ((self.parameters / self.family.prior_sd) ** 2).sum() / 2
+        return float(prior + sum(noise.value for noise in self.noises))
+
+    def at(self, x: Array) -> "_Joint":
+        ends = np.cumsum([len(self.free), *(len(noise.x) for noise in self.noises)])
+        own, *rest = np.split(x, ends[:-1])
+        parameters = self.parameters.copy()
+        parameters[self.free] = own
+        noises = self.moved(parameters).noises
+        return replace(self, parameters=parameters, noises=tuple(map(Mixture.at, noises, rest)))
+
+    def moved(self, parameters: Array) -> "_Joint":
+        noises = tuple(
+            noise.with_model(self.family.problem(i, parameters, self.blur))
+            for i, noise in enumerate(self.noises)
+        )
+        return replace(self, parameters=parameters, noises=noises)
+
+    @cached_property
+    def derivatives(self) -> tuple[Array, Array]:
+        precision = self.caution / self.family.prior_sd[self.free] ** 2
+        gradient, information = precision * self.parameters[self.free], np.diag(precision)
+        shared = []
+        for i, noise in enumerate(self.noises):
+            changes = (self._change(i, position) for position in self.free)
+            pull, own, mixed = noise.whittle.by_model(changes, noise.slopes)
+            gradient, information = gradient + pull, information + own
+            shared.append(mixed)
+        gradients, informations = zip(*(noise.derivatives for noise in self.noises), strict=True)
+        cross = np.hstack(shared)
+        whole = np.block([[information, cross], [cross.T, scipy.linalg.block_diag(*informations)]])
+        return np.concatenate([gradient, *gradients]), whole
+
+    def _change(self, record: int, position: int) -> Transfer:
+        parameters, noise = self.parameters.copy(), self.noises[record]
+        parameters[position] += _DIFFERENCE
+        near, here = (
+            noise.data.transfer(self.family.problem(record, parameters, self.blur)),
+            noise.transfer,
+        )
+        return Transfer(
+            (near.columns - here.columns) / _DIFFERENCE, (near.inputs - here.inputs) / _DIFFERENCE
+        )
+
+
+def fit_model(family: Family) -> Fitted:
+    """Fit the parameters from wide peaks and broad loads down to the real ones."""
+    try:
+        return _fit(family)
+    except np.linalg.LinAlgError:
+        raise MethodError("calibration failed, as the sensors' spectrum is singular") from None
+
+
+def _fit(family: Family) -> Fitted:
+    zero, coarse = np.zeros(len(family.step)), np.flatnonzero(family.is_coarse)
+    problems = [family.problem(i, zero, _BLURS[0]) for i in range(family.records)]
+    broad = [reach_of(problem, _BROAD) for problem in problems]
+    noises = tuple(
+        add_colours(refit(problem, white_terms(problem), reach, whole=False), reach, _FEW_COLOURS)
+        for problem, reach in zip(problems, broad, strict=True)
+    )
+    joint = _Joint(family, zero, _BLURS[0], coarse, noises)
+    if len(coarse):
+        for changes in family.scans:
+            joint = _best_of(joint, changes, broad)
+        for blur in _BLURS:
+            joint = _descend(_whitened(replace(joint, blur=blur), broad, 0), broad, 1.0)
+    joint = replace(joint, blur=0.0, free=np.arange(len(zero)))
+    joint = _descend(_whitened(joint, broad, _FEW_COLOURS), broad, 0.3)
+    full = [reach_of(problem) for problem in problems]
+    for _ in range(2):
+        joint = _descend(_whitened(joint, full, MOST_COLOURS), full, 0.1)
+    covariance = np.linalg.inv(joint.derivatives[1])[: len(zero), : len(zero)]
+    return Fitted(joint.parameters, joint.caution * covariance, joint.caution)
+
+
+def _best_of(joint: _Joint, changes: Array, reaches: list[Reach]) -> _Joint:
+    trials = [joint]
+    for change in changes:
+        try:
+            moved = joint.moved(joint.parameters + change)
+            noises = tuple(
+                minimise(noise, noise.limits(reach), 4, 1.0)
+                for noise, reach in zip(moved.noises, reaches, strict=True)
+            )
+        except (np.linalg.LinAlgError, MethodError):
+            continue
+        trials = [min(*trials, replace(moved, noises=noises), key=lambda trial: trial.value)]
+    return trials[0]
+
+
+def _whitened(joint: _Joint, reaches: list[Reach], colours: int) -> _Joint:
+    """With each record whitened by the present model, and up to `colours` coloured terms."""
+    noises = []
+    for i, (noise, reach) in enumerate(zip(joint.noises, reaches, strict=True)):
+        problem = joint.family.problem(i, joint.parameters, joint.blur)
+        width = 2 * _BIN_WIDTH if joint.blur else _BIN_WIDTH
+        noise = refit(problem, pruned(noise), reach, whole=not joint.blur, width=width)
+        noises.append(add_colours(noise, reach, colours))
+    caution = max(1.0, float(np.mean([noise.whittle.dispersion for noise in noises])))
+    return replace(joint, noises=tuple(noises), caution=caution)
+
+
+def _descend(joint: _Joint, reaches: list[Reach], tolerance: float) -> _Joint:
+    sd, step = joint.family.prior_sd[joint.free], joint.family.step[joint.free]
+    own = Limits(-5 * sd, 5 * sd, step, np.zeros(len(sd), bool))
+    limits = Limits.joined([own, *map(Mixture.limits, joint.noises, reaches)])
+    return minimise(joint, limits, 25, tolerance)

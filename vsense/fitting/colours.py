@@ -1,0 +1,123 @@
+"""The search for coloured terms that a record supports."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsense.common.samples import Array
+from vsense.estimators import Shape
+from vsense.fitting.mixture import Mixture, Reach, Term, force_groups
+from vsense.fitting.scoring import minimise
+
+_STATES = {"white": 0, "slow": 1, "resonant": 2, "band": 4}
+_MOST_STATES = 160
+_TRIED = 3
+# Levels at which a candidate is screened, over the one that the score test suggests.
+_STRENGTHS = np.array([0.03, 0.2, 1.0, 5.0, 30.0, 300.0])
+# A member that nowhere makes this share of the spectrum is not worth its states.
+_LEAST_SHARE = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    gain: float
+    term: Term
+
+
+def add_colours(fit: Mixture, reach: Reach, most: int) -> Mixture:
+    """Add terms, up to `most` coloured ones, while Schwarz's (1978) criterion improves.
+
+    A likelihood gain counts for less where the data scatter about the model by more than chance,
+    as they do if the model is wrong.
+    """
+    while sum(term.shape.kind != "white" for term in fit.terms) < most:
+        price = max(fit.whittle.dispersion, 1.0) * np.log(2 * fit.data.counts.sum()) / 2
+        trials = [
+            fit.with_terms((*fit.terms, candidate.term))
+            for candidate in _candidates(fit, reach)
+            if candidate.gain > 1.5 * price
+        ]
+        if not trials:
+            break
+        best = min(
+            (minimise(trial, trial.limits(reach), 6, 0.5) for trial in trials[:_TRIED]),
+            key=lambda trial: trial.value + price * trial.freedom,
+        )
+        best = minimise(best, best.limits(reach), 30, 0.1)
+        if fit.whittle.value - best.whittle.value < price * max(best.freedom - fit.freedom, 2):
+            break
+        fit = best
+    return fit
+
+
+def pruned(fit: Mixture) -> tuple[Term, ...]:
+    """The terms without the coloured members that make no difference."""
+    visibility = (np.abs(fit.whittle.columns) ** 2).sum(1)
+    terms = []
+    for term, curve in zip(fit.terms, fit.curves, strict=True):
+        shares = (curve[:, None] * visibility[:, term.members]).max(0) * term.levels
+        kept = (shares > _LEAST_SHARE) | (term.shape.kind == "white")
+        if kept.any():
+            terms.append(Term(term.shape, term.members[kept], term.levels[kept]))
+    return tuple(terms)
+
+
+def _candidates(fit: Mixture, reach: Reach) -> list[_Candidate]:
+    """The best new term of each kind on each group, by its gain with all else held."""
+    problem, data = fit.problem, fit.data
+    room = _MOST_STATES - sum(_STATES[t.shape.kind] * len(t.members) for t in fit.terms)
+    # Slow motion of a strain gauge or a displacement sensor is signal, never drift.
+    accelerometers = np.flatnonzero(np.array(problem.quantities) == "acceleration")
+    groups = [*force_groups(problem), len(problem.forces) + accelerometers]
+    shapes = _shapes(reach)
+    curves = np.array([shape.density(data.angles, problem.sample_rate) for shape in shapes])
+    kinds = np.array([shape.kind for shape in shapes])
+    found = []
+    for members in filter(len, groups):
+        sizes, powers = _directions(fit, members)
+        gains, levels = _screen(curves, data.counts, sizes, powers)
+        for kind in dict.fromkeys(kinds):
+            if _STATES[kind] * len(members) <= room:
+                best = int(np.argmax(np.where(kinds == kind, gains, -np.inf)))
+                term = Term(shapes[best], members, np.full(len(members), levels[best]))
+                found.append(_Candidate(float(gains[best]), term))
+    return sorted(found, key=lambda candidate: -candidate.gain)
+
+
+def _shapes(reach: Reach) -> list[Shape]:
+    def spaced(step: float) -> list[float]:
+        count = int(np.log(reach.highest / reach.lowest) / step) + 2
+        return np.geomspace(reach.lowest, reach.highest, count).tolist()
+
+    shapes = [Shape("slow", hertz) for hertz in spaced(0.7)]
+    for damping in (0.3, 0.08, 0.02):
+        if damping >= reach.narrowest:
+            shapes += [Shape("resonant", hertz, damping) for hertz in spaced(1.5 * damping)]
+    return shapes + [Shape("band", hertz, 0.3) for hertz in spaced(0.3)]
+
+
+def _directions(fit: Mixture, members: Array) -> tuple[Array, Array]:
+    """In each bin, the principal sizes of the group's whitened spectrum, and the data's there."""
+    columns = fit.whittle.columns[:, :, members]
+    sizes, vectors = np.linalg.eigh(columns @ columns.conj().mT)
+    sizes, vectors = sizes[:, -len(members) :], vectors[:, :, -len(members) :]
+    powers = np.einsum("kip,kip->kp", vectors.conj(), fit.whittle.observed @ vectors).real
+    return np.maximum(sizes, 0), powers
+
+
+def _screen(curves: Array, counts: Array, sizes: Array, powers: Array) -> tuple[Array, Array]:
+    """The likelihood that each curve gains at its best level, and that level."""
+    tiny = np.finfo(float).tiny
+    pull = curves @ (counts * (sizes * (powers - 1)).sum(1))
+    information = curves**2 @ (counts * (sizes**2).sum(1))
+    gains, levels = np.zeros(len(curves)), np.ones(len(curves))
+    # The score test is cheap and overstates a gain, so it shortlists the curves.
+    promise = np.where(pull > 0, pull**2 / (2 * information + tiny), 0)
+    for i in np.flatnonzero(promise > 4):
+        added = curves[i, :, None] * sizes
+        near = added.max(1) > 1e-4 * added.max()
+        tried = pull[i] / information[i] * _STRENGTHS
+        ratios = tried[:, None, None] * added[near]
+        gained = (powers[near] * ratios / (1 + ratios) - np.log1p(ratios)).sum(2) @ counts[near]
+        gains[i], levels[i] = gained.max(), tried[gained.argmax()]
+    return gains, levels

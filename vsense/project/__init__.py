@@ -1,0 +1,1 @@
+"""The project file, the pipeline that runs it, and the results that it stores."""

@@ -1,0 +1,154 @@
+"""What the summary says of one record's estimates: statistics, scores, fatigue and diagnostics."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from vsense.analysis.fatigue import Fatigue, FatigueSettings
+from vsense.analysis.optimality import InnovationTests
+from vsense.analysis.scores import Scorer
+from vsense.analysis.verdict import Optimality
+from vsense.common.errors import InputError
+from vsense.common.notices import warn
+from vsense.common.samples import CHUNK, Array, read, spans
+from vsense.project.estimates_file import unit_of, unit_size
+from vsense.records import Channel, Signals, band_gain
+from vsense.sensing.estimate import Estimates
+from vsense.sensing.identification import Identification
+
+
+def appraise(
+    found: Identification, estimates: Estimates, signals: Signals, fatigue: FatigueSettings | None
+) -> dict[str, Any]:
+    first = read(signals.time, slice(0, 1))
+    tests = test_innovations(found, estimates)
+    if tests and tests.grade == "mistuned":
+        warn(tests.verdict)
+    return {
+        "start": str(first[0].astype("datetime64[us]")) if first.dtype.kind == "M" else None,
+        "samples": signals.time.shape[0],
+        "sample_rate": signals.sample_rate,
+        "duration": signals.length / signals.sample_rate,
+        "channels": appraise_channels(found, estimates, signals, fatigue),
+        "dropped": signals.dropped,
+        "optimality": tests and tests.as_dict(),
+        "estimator": found.estimator,
+        "diagnostics": found.diagnostics,
+        "sources": [asdict(source) for source in found.sources],
+    }
+
+
+def appraise_channels(
+    found: Identification,
+    estimates: Estimates,
+    signals: Signals,
+    fatigue: FatigueSettings | None = None,
+) -> dict[str, dict[str, Any]]:
+    """For each virtual channel its statistics and, against a reference, its scores."""
+    tallies = [_Tally(channel, signals, fatigue) for channel in found.virtual]
+    for rows in spans(signals.length):
+        values, sds = estimates.values[rows], estimates.sd and estimates.sd[rows]
+        for i, tally in enumerate(tallies):
+            tally.add(rows, values[:, i], None if sds is None else sds[:, i])
+    channels = {tally.channel.name: tally.result() for tally in tallies}
+    if found.true_error:
+        for entry, widening in zip(channels.values(), found.widening, strict=False):
+            entry["widening"] = widening
+    return channels
+
+
+def reference_of(channel: Channel, signals: Signals, rows: slice) -> Array | None:
+    """A channel's recorded values in its own unit, with their mean, and NaN where missing."""
+    name = channel.name
+    if name not in signals.sd:
+        return None
+    values = (read(signals.values([name]), rows)[:, 0] + signals.mean[name]) / unit_size(channel)
+    if signals.has_gaps([name]):
+        values[read(signals.missing([name]), rows)[:, 0]] = np.nan
+    return values
+
+
+def test_innovations(found: Identification, estimates: Estimates) -> Optimality | None:
+    """The optimality tests inside the band, or None if too few samples are complete."""
+    covariance = estimates.innovation_covariance if found.true_error else None
+    tests = InnovationTests(covariance, estimates.sensors)
+    for block in _in_band(found, estimates):
+        tests.add(block)
+    try:
+        return tests.result()
+    except InputError:
+        warn("Too few samples have every sensor, so the filter's optimality is not tested.")
+        return None
+
+
+def _in_band(found: Identification, estimates: Estimates) -> Iterator[Array]:
+    """The innovations with the band stretched over the whole spectrum: white if they are in it."""
+    length, rate = len(estimates.innovations), found.sample_rate / found.stride
+    count = -(-length // CHUNK)
+    for rows in spans(length, -(-length // count)):
+        block = read(estimates.innovations, rows)
+        if found.band is None:
+            yield block
+            continue
+        hertz, share = scipy.fft.rfftfreq(len(block), 1 / rate), np.isfinite(block[:, 0]).mean()
+        inside = (hertz >= found.band[0]) & (hertz <= found.band[1])
+        if inside.sum() > 2 and share > 0:
+            gain = band_gain(found.band, found.sample_rate, hertz[inside]) * np.sqrt(share)
+            spectra = scipy.fft.rfft(np.nan_to_num(block), axis=0, norm="ortho")[inside]
+            yield scipy.fft.irfft(spectra / gain[:, None], axis=0, norm="ortho")
+
+
+class _Tally:
+    """One channel's figures, gathered a chunk at a time in its own unit."""
+
+    def __init__(self, channel: Channel, signals: Signals, fatigue: FatigueSettings | None) -> None:
+        self.channel, self._signals = channel, signals
+        self._sums, self._low, self._high = np.zeros(3), np.inf, -np.inf
+        self._scorer = Scorer(signals.length)
+        self._counters: list[Fatigue] = []
+        if fatigue and channel.name in (fatigue.channels or [channel.name]):
+            stress = _stress_per_unit(channel, fatigue)
+            self._counters = [
+                Fatigue(fatigue, stress) for _ in range(1 + (channel.name in signals.sd))
+            ]
+
+    def add(self, rows: slice, values: Array, sd: Array | None) -> None:
+        size = unit_size(self.channel)
+        values, sd = values / size, None if sd is None else sd / size
+        self._sums += values.sum(), values @ values, np.nan if sd is None else sd @ sd
+        self._low, self._high = min(self._low, values.min()), max(self._high, values.max())
+        reference = reference_of(self.channel, self._signals, rows)
+        if reference is not None:
+            self._scorer.add(rows.start, values, reference, sd)
+        for counter, signal in zip(self._counters, (values, reference), strict=False):
+            counter.add(np.asarray(signal))
+
+    def result(self) -> dict[str, Any]:
+        mean, square, variance = self._sums / self._signals.length
+        entry = {"quantity": self.channel.quantity, "unit": unit_of(self.channel), "mean": mean}
+        entry |= {"rms": np.sqrt(square), "min": self._low, "max": self._high}
+        if np.isfinite(variance):
+            entry["sd"] = np.sqrt(variance)
+        entry |= self._scorer.result()
+        duration = self._signals.length / self._signals.sample_rate
+        counted = [counter.result(duration) for counter in self._counters]
+        for prefix, result in zip(("", "reference_"), counted, strict=False):
+            entry[f"{prefix}fatigue"] = result
+            entry |= {prefix + key: result[key] for key in ("del", "damage") if key in result}
+        return with_fatigue_errors(entry)
+
+
+def with_fatigue_errors(entry: dict[str, Any]) -> dict[str, Any]:
+    """Add each fatigue figure's error, relative to the reference's."""
+    known = [key for key in ("del", "damage") if key in entry and entry.get(f"reference_{key}")]
+    return entry | {f"{key}_error": entry[key] / entry[f"reference_{key}"] - 1 for key in known}
+
+
+def _stress_per_unit(channel: Channel, fatigue: FatigueSettings) -> float | None:
+    modulus = {"stress": 1.0, "strain": fatigue.youngs_modulus}.get(channel.quantity or "")
+    if fatigue.curve and channel.quantity == "strain" and modulus is None:
+        warn(f"{channel.name!r} is a strain, so its damage needs [fatigue] youngs_modulus.")
+    return modulus and modulus * unit_size(channel)

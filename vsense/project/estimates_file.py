@@ -1,0 +1,107 @@
+"""Estimates on a record's own time axis and in their channels' units, as a dataset or a file."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from vsense.common.errors import InputError
+from vsense.common.samples import Array, read, spans
+from vsense.common.units import cf_unit, si_factor
+from vsense.records import Channel, Signals
+from vsense.sensing.estimate import Estimates
+
+
+def variable_name(name: str) -> str:
+    """A channel's name in netCDF, which forbids a few. Its `long_name` is always the real one."""
+    name = re.sub(r"[/\x00-\x1f\x7f]| +$", "_", unicodedata.normalize("NFC", name))
+    return name if re.match(r"[A-Za-z0-9]|[^\x00-\x7f]", name) else f"v{name}"
+
+
+def check_names(names: Sequence[str], table: str) -> None:
+    """Refuse names whose variables would take one another's place."""
+    taken = {"time"}
+    for name in names:
+        own = {variable_name(name), f"{variable_name(name)}_sd"}
+        if own & taken:
+            raise InputError(
+                f"[{table}] {name}: results have a {min(own & taken)!r} already. Rename it"
+            )
+        taken |= own
+
+
+def unit_of(channel: Channel) -> str:
+    """The unit of a channel's results, as its user wrote it."""
+    return channel.unit or channel.si_unit or "1"
+
+
+def unit_size(channel: Channel) -> float:
+    """That unit in SI."""
+    return si_factor(channel.unit, channel.si_unit) if channel.unit and channel.si_unit else 1.0
+
+
+@dataclass(frozen=True)
+class Series:
+    """The targets at `columns` of a record's estimates."""
+
+    estimates: Estimates
+    signals: Signals
+    columns: range
+
+    def dataset(self, attributes: dict[str, Any]) -> xr.Dataset:
+        rows = slice(0, self.signals.time.shape[0])
+        variables = {name: ("time", values, attrs) for name, attrs, values in self._read(rows)}
+        time = read(self.signals.time, rows)
+        units = {} if time.dtype.kind == "M" else {"units": "s"}
+        return xr.Dataset(variables, {"time": ("time", time, units)}, attributes)
+
+    def write(self, path: Path, attributes: dict[str, Any]) -> None:
+        """A chunk at a time, so that a record of any length fits."""
+        times = self.signals.time
+        origin, time_attributes = _time_axis(read(times, slice(0, 1)))
+        with netCDF4.Dataset(path, "w") as file:
+            file.set_fill_off()
+            file.setncatts(attributes)
+            file.createDimension("time", times.shape[0])
+            for rows in spans(times.shape[0]):
+                time = read(times, rows)
+                if origin is not None:
+                    time = (time - origin) / np.timedelta64(1, "us")
+                for name, attrs, values in [("time", time_attributes, time), *self._read(rows)]:
+                    if name not in file.variables:
+                        file.createVariable(name, "f8", "time").setncatts(attrs)
+                    file.variables[name][rows] = values
+
+    def _read(self, rows: slice) -> Iterator[tuple[str, dict[str, str], Array]]:
+        estimates = self.estimates
+        values = self.signals.to_record_axis(estimates.values, rows)
+        sds = estimates.sd and np.abs(self.signals.to_record_axis(estimates.sd, rows))
+        for column in self.columns:
+            channel = estimates.targets[column]
+            name, size = variable_name(channel.name), unit_size(channel)
+            units = cf_unit(unit_of(channel), channel.si_unit) if channel.si_unit else "1"
+            attributes = {"long_name": channel.name, "units": units}
+            linked = {} if sds is None else {"ancillary_variables": f"{name}_sd"}
+            yield name, attributes | linked, values[:, column] / size
+            if sds is not None:
+                meaning = f"standard deviation of the error of {channel.name}"
+                yield f"{name}_sd", attributes | {"long_name": meaning}, sds[:, column] / size
+
+
+def _time_axis(first: Array) -> tuple[np.datetime64 | None, dict[str, str]]:
+    if first.dtype.kind != "M":
+        return None, {"long_name": "time", "units": "s"}
+    # Whole microseconds from a near origin are exact in a float.
+    origin = first[0].astype("datetime64[s]")
+    return origin, {
+        "standard_name": "time",
+        "long_name": "time",
+        "units": f"microseconds since {str(origin).replace('T', ' ')}",
+        "calendar": "proleptic_gregorian",
+    }

@@ -1,0 +1,243 @@
+"""The work on one record. A job is small and picklable, so that workers can take it."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from vsense.analysis.fatigue import FatigueSettings
+from vsense.common.errors import InputError, located
+from vsense.common.notices import collect, warn
+from vsense.kalman.steady import Mode
+from vsense.project import identified_file
+from vsense.project.appraisal import appraise
+from vsense.project.estimates_file import Series
+from vsense.project.results import Results
+from vsense.project.storage import Provenance, Staging, hashes, relative, to_json
+from vsense.project.tables import Records
+from vsense.records import Signals, condition
+from vsense.records.readers import read_record
+from vsense.sensing.estimate import estimate_record
+from vsense.sensing.identification import Identification
+from vsense.sensing.identify import Method, identify_record
+from vsense.sensing.plant import Correction
+from vsense.sensing.setup import Setup
+
+Record = str | os.PathLike[str] | xr.Dataset
+
+
+@contextmanager
+def open_signals(
+    record: Record, setup: Setup, table: Records, source: str | None = None
+) -> Iterator[Signals]:
+    """Read and condition a record's channels."""
+    with ExitStack() as stack:
+        if not isinstance(record, xr.Dataset):
+            source = source or str(record)
+            record = stack.enter_context(read_record(Path(record), table))
+        yield stack.enter_context(
+            condition(
+                record,
+                setup.channels,
+                source=source or "the record",
+                sample_rate=table.sample_rate or setup.own_sample_rate(),
+                band=table.band,
+                lowest_frequency=setup.slowest_motion(),
+            )
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that is the same for every record of a run.
+
+    Attributes
+    ----------
+    provenance : the settings and model files that an identification depends on
+    shared : one identification for all records, with the key and the warnings that it came with
+    calibrated_on : the hashes of the records whose references calibration has seen
+    force : whether to compute again what is up to date
+    """
+
+    title: str
+    folder: Path
+    results: Results
+    setup: Setup
+    table: Records
+    method: Method
+    provenance: Provenance
+    mode: Mode = "smoothed"
+    correction: Correction | None = None
+    fatigue: FatigueSettings | None = None
+    shared: "Identified | None" = None
+    calibrated_on: frozenset[str] = frozenset()
+    force: bool = False
+
+    def signals(self, record: Record) -> Any:
+        """A context manager that gives the record's `Signals`."""
+        return open_signals(record, self.setup, self.table)
+
+    def identify(self, signals: Signals, provenance: Provenance) -> "Identified":
+        with collect() as warnings:
+            found = identify_record(self.setup, signals, self.method, self.correction)
+        return Identified(found, provenance.key, tuple(warnings))
+
+    def identified_dataset(self, identified: "Identified", provenance: Provenance) -> xr.Dataset:
+        attributes = provenance.attributes(f"{self.title}: identified model")
+        attributes["warnings"] = to_json(identified.warnings)
+        return identified_file.to_dataset(identified.model, attributes)
+
+    def estimate_provenance(self, record: dict[str, str], identified_key: str) -> Provenance:
+        fatigue = self.fatigue and self.fatigue.model_dump(exclude_none=True)
+        return self.provenance.plus(
+            record, mode=self.mode, fatigue=fatigue, identified=identified_key
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    """An identification, the key of what it was made from, and the warnings that it gave."""
+
+    model: Identification
+    key: str
+    warnings: tuple[str, ...] = field(default=())
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset, source: object) -> "Identified":
+        model = identified_file.from_dataset(dataset, source)
+        return cls(model, dataset.attrs["key"], tuple(json.loads(dataset.attrs["warnings"])))
+
+    def for_setup(self, setup: Setup) -> "Identified":
+        """With the project's present columns and units, if it has the channels still."""
+        model, current = self.model, {channel.name: channel for channel in setup.channels}
+        for channel in model.sensors + model.inputs + model.virtual:
+            now = current.get(channel.name)
+            if now is None or (now.role, now.quantity) != (channel.role, channel.quantity):
+                raise InputError(
+                    f"the identified model has the {channel.label}, which the project has not. "
+                    "Run `vsense identify` again"
+                )
+        if len(model.virtual) < len(setup.virtual):
+            raise InputError("the identified model lacks a virtual channel. Run `vsense identify`")
+        virtual = tuple(current[channel.name] for channel in model.virtual)
+        return replace(self, model=replace(model, virtual=virtual))
+
+
+def identify_file(job: Job, name: str, path: Path) -> dict[str, Any]:
+    """The `identify` stage of one record."""
+    provenance = job.provenance.plus(hashes([path], job.folder))
+    with collect() as warnings, located(str(path)), Staging() as staging:
+        identified = _stored(job, name, provenance.key)
+        if identified is None:
+            with job.signals(path) as signals:
+                identified = _identify(job, name, signals, provenance, staging)
+    return {
+        "warnings": [*warnings, *identified.warnings],
+        "diagnostics": identified.model.diagnostics,
+    }
+
+
+def estimate_file(job: Job, name: str, path: Path, identify: bool = True) -> dict[str, Any]:
+    """Estimate, score and store one record, and give its details.
+
+    Without `identify`, the identification must be stored already.
+    """
+    record = hashes([path], job.folder)
+    own = job.provenance.plus(record)
+    identified = job.shared
+    if identified is None and not identify:
+        identified = _required(job, name, own.key)
+    provenance = job.estimate_provenance(record, identified.key if identified else own.key)
+    if details := _finished(job, name, provenance.key):
+        return details | {"skipped": True}
+    with (
+        collect() as warnings,
+        located(str(path)),
+        Staging() as staging,
+        job.signals(path) as signals,
+    ):
+        identified = (
+            identified or _stored(job, name, own.key) or _identify(job, name, signals, own, staging)
+        )
+        for message in identified.warnings:
+            warn(message)
+        details = _estimate(job, name, signals, identified.model, provenance, staging)
+        for entry in details["channels"].values():
+            if "nrmse" in entry:
+                entry["independent"] = job.calibrated_on.isdisjoint(record.values())
+        details = {
+            **provenance.as_dict(),
+            "file": relative(path, job.folder),
+            **details,
+            "warnings": warnings,
+        }
+        # Last, because it vouches for the other files.
+        staging.json(job.results.path("details", name), details)
+    return json.loads(to_json(details))
+
+
+def _identify(
+    job: Job, name: str, signals: Signals, provenance: Provenance, staging: Staging
+) -> Identified:
+    identified = job.identify(signals, provenance)
+    dataset = job.identified_dataset(identified, provenance)
+    with staging.file(job.results.path("identified", name)) as temporary:
+        dataset.to_netcdf(temporary, engine="netcdf4")
+    return identified
+
+
+def _estimate(
+    job: Job,
+    name: str,
+    signals: Signals,
+    found: Identification,
+    provenance: Provenance,
+    staging: Staging,
+) -> dict[str, Any]:
+    q = len(found.virtual)
+    with estimate_record(found, signals, job.mode) as estimates:
+        details = appraise(found, estimates, signals, job.fatigue)
+        for kind, columns in (("estimates", range(q)), ("loads", range(q, len(found.targets)))):
+            if columns or kind == "estimates":
+                attributes = provenance.attributes(f"{job.title}: {kind}")
+                with staging.file(job.results.path(kind, name)) as temporary:
+                    Series(estimates, signals, columns).write(temporary, attributes)
+            else:
+                staging.remove(job.results.path(kind, name))
+    return details | {"loads": [load.name for load in found.loads]}
+
+
+def _finished(job: Job, name: str, key: str) -> dict[str, Any] | None:
+    """The stored details, if they and the files that they vouch for are up to date."""
+    try:
+        details = job.results.details(name)
+        if job.force or details["key"] != key:
+            return None
+        made = {"estimates": key} | ({"loads": key} if details["loads"] else {})
+        if job.shared is None:
+            made["identified"] = details["settings"]["identified"]
+        return details if all(job.results.key(kind, name) == made[kind] for kind in made) else None
+    except (InputError, KeyError):
+        return None
+
+
+def _stored(job: Job, name: str, key: str) -> Identified | None:
+    if job.force or job.results.key("identified", name) != key:
+        return None
+    return Identified.from_dataset(job.results.identified(name), name)
+
+
+def _required(job: Job, name: str, key: str) -> Identified:
+    path = job.results.path("identified", name)
+    identified = Identified.from_dataset(job.results.identified(name), path)
+    if identified.key != key:
+        raise InputError(
+            f"{path} is from other settings or files, or another version. Run `vsense identify` "
+            "again, or apply it as it is with --identified"
+        )
+    return identified

@@ -1,0 +1,186 @@
+"""From a project to the job that its records share, and from their details to the summary."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from vsense.analysis.fatigue import FatigueSettings, total_fatigue
+from vsense.common.errors import InputError
+from vsense.common.notices import collect
+from vsense.kalman.steady import check_mode
+from vsense.project.appraisal import with_fatigue_errors
+from vsense.project.calibrating import Calibrated, calibrated
+from vsense.project.estimates_file import check_names
+from vsense.project.job import Identified, Job, Record, identify_file, open_signals
+from vsense.project.project import Project
+from vsense.project.results import Results, open_result
+from vsense.project.simulating import write_missing_records
+from vsense.project.storage import Provenance, hashes
+from vsense.sensing.setup import Setup
+from vsense.structure import model_files
+
+Folder = str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A project that is ready to run, with the warnings that concern all its records."""
+
+    project: Project
+    job: Job
+    records: dict[str, Path]
+    calibration: Calibrated | None
+    warnings: list[str]
+
+
+def results_of(project: Project, out: Folder) -> Results:
+    return Results(project.folder / "results" if out is None else Path(out))
+
+
+def prepare(
+    project: Project,
+    out: Folder = None,
+    estimator: str | None = None,
+    mode: str = "smoothed",
+    force: bool = False,
+    record: Record | None = None,
+) -> Prepared:
+    """Check the project, simulate its records if it has none, and calibrate its model.
+
+    With `record`, the project needs no records of its own, and nothing is written.
+    """
+    tables = project.tables
+    with collect() as warnings:
+        checked_mode, method = check_mode(mode), project.method(estimator)
+        with project.blamed():
+            if not tables.sensors:
+                raise InputError("there is no sensor. Name at least one under [sensors]")
+            check_names(list(tables.virtual), "virtual")
+            check_names(list(tables.loads), "loads")
+        setup, records = project.setup(), {}
+        if record is None:
+            write_missing_records(project)
+            records = project.records()
+        candidates = [*records.values()] if record is None else [record]
+        setup = _for_rate_of(candidates, project, setup)
+        files = model_files(project.spec, project.folder)
+        job = Job(
+            project.title,
+            project.folder,
+            results_of(project, out),
+            setup,
+            tables.records,
+            method,
+            Provenance(_settings(project), hashes(files, project.folder)),
+            checked_mode,
+            fatigue=tables.fatigue,
+            force=force,
+        )
+        calibration = calibrated(project, job, candidates, store=record is None)
+    options = method.options.model_dump(mode="json")
+    provenance = job.provenance.plus(
+        estimator={"name": method.estimator.name, "package": method.package, **options},
+        calibration=calibration and calibration.key,
+    )
+    job = replace(job, provenance=provenance)
+    if calibration:
+        job = replace(job, correction=calibration.correction, calibrated_on=calibration.seen)
+        warnings += calibration.warnings
+    return Prepared(project, job, records, calibration, warnings)
+
+
+def with_identification(prepared: Prepared, identified: Record | None) -> Job:
+    """The job with the one identification that all records share, if they do."""
+    job = prepared.job
+    if identified is None and job.table.identify == "once":
+        name, path = next(iter(prepared.records.items()))
+        identify_file(job, name, path)
+        identified = job.results.path("identified", name)
+    if identified is None:
+        return job
+    if isinstance(identified, xr.Dataset):
+        shared = Identified.from_dataset(identified, "the identified model")
+    else:
+        with open_result(Path(identified), "vsense identify") as dataset:
+            shared = Identified.from_dataset(dataset, identified)
+    return replace(job, shared=shared.for_setup(job.setup))
+
+
+def summarise(
+    prepared: Prepared, details: Mapping[str, dict[str, Any]], failed: Mapping[str, str]
+) -> dict[str, Any]:
+    """The content of `summary.json`."""
+    job = prepared.job
+    inputs = {
+        path: digest for entry in details.values() for path, digest in entry["inputs"].items()
+    }
+    tables = prepared.project.tables.model_dump(mode="json", exclude_unset=True)
+    provenance = job.provenance.plus(inputs, mode=job.mode, project=tables)
+    summary = {
+        **provenance.as_dict(),
+        "title": job.title,
+        "estimator": next(iter(details.values()))["estimator"],
+        "mode": job.mode,
+        "warnings": prepared.warnings,
+        "records": {name: _brief(entry) for name, entry in details.items()},
+        "failed": failed,
+    }
+    if prepared.calibration:
+        summary["calibration"] = prepared.calibration.summary
+    if job.fatigue:
+        summary["fatigue"] = _total_fatigue(list(details.values()), job.fatigue)
+    return summary
+
+
+def _settings(project: Project) -> dict[str, Any]:
+    """The tables that an identification depends on. A new record must not outdate the others."""
+    include = {"title", "model", "sensors", "inputs", "loads", "virtual"}
+    settings = project.tables.model_dump(mode="json", include=include, exclude_defaults=True)
+    records = project.tables.records.model_dump(
+        exclude={"files", "identify"}, exclude_defaults=True
+    )
+    return settings | {"records": records}
+
+
+def _for_rate_of(records: list[Any], project: Project, setup: Setup) -> Setup:
+    """A large model keeps the modes that the first readable record can show."""
+    if not setup.is_truncated() or project.tables.model.get("modes"):
+        return setup
+    for record in records:
+        try:
+            with collect(), open_signals(record, setup, project.tables.records) as signals:
+                rate = signals.sample_rate
+        except InputError:
+            continue
+        return project.setup(rate)
+    return setup
+
+
+def _brief(details: dict[str, Any]) -> dict[str, Any]:
+    left_out = ("format", "vsense_version", "settings", "inputs", "key", "skipped")
+    brief = {key: value for key, value in details.items() if key not in left_out}
+    brief["channels"] = {
+        name: {key: value for key, value in entry.items() if not key.endswith("fatigue")}
+        for name, entry in details["channels"].items()
+    }
+    if tests := details["optimality"]:
+        brief["optimality"] = {k: v for k, v in tests.items() if k != "autocorrelation"}
+    return brief
+
+
+def _total_fatigue(records: list[dict[str, Any]], settings: FatigueSettings) -> dict[str, Any]:
+    totals = {}
+    for name, first in records[0]["channels"].items():
+        entries = [record["channels"][name] for record in records]
+        if "fatigue" not in first:
+            continue
+        total = total_fatigue((entry["fatigue"] for entry in entries), settings)
+        if all("reference_del" in entry for entry in entries):
+            reference = total_fatigue((entry["reference_fatigue"] for entry in entries), settings)
+            total |= {f"reference_{key}": value for key, value in reference.items()}
+        totals[name] = with_fatigue_errors({"unit": first["unit"], **total})
+    return totals

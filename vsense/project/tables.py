@@ -1,0 +1,76 @@
+"""The tables of `project.toml`."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from vsense.analysis.fatigue import FatigueSettings
+from vsense.common.settings import Settings, listed
+from vsense.records.readers import ReadHints
+from vsense.sensing.simulation import Simulation
+from vsense.sensing.tables import Input, Layout, Load, Response
+
+FORMAT = 1
+
+Paths = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(listed)]
+Fitted = Literal["frequencies", "damping", "shapes"]
+
+
+class Records(ReadHints):
+    """`identify` is "each" record, or "once" for all of them, on the first."""
+
+    files: Paths = ()
+    sample_rate: Annotated[float, Field(gt=0)] | None = None
+    band: tuple[float, float] | None = None
+    identify: Literal["each", "once"] = "each"
+
+
+class Calibration(Settings):
+    fit: Annotated[tuple[Fitted, ...], BeforeValidator(listed)] = ()
+    parts: dict[str, str] = Field(default_factory=dict)
+    records: Paths = ()
+
+    @model_validator(mode="after")
+    def _fits_something(self) -> Self:
+        if not self.fit and not self.parts:
+            raise ValueError('say what to fit: fit = ["frequencies", "damping"], or parts')
+        return self
+
+
+class Tables(Settings):
+    """A whole project file. `model` and `estimator` have keys that depend on their kind."""
+
+    format: int = FORMAT
+    title: str = ""
+    model: dict[str, Any]
+    records: Records = Records()
+    sensors: dict[str, Response] = Field(default_factory=dict)
+    inputs: dict[str, Input] = Field(default_factory=dict)
+    loads: dict[str, Load] = Field(default_factory=dict)
+    virtual: dict[str, Response] = Field(default_factory=dict)
+    estimator: dict[str, Any] = Field(default_factory=dict)
+    calibration: Calibration | None = None
+    fatigue: FatigueSettings | None = None
+    simulation: Simulation | None = None
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.sensors, self.inputs, self.loads, self.virtual)
+
+    @model_validator(mode="after")
+    def _names_are_distinct(self) -> Self:
+        seen: dict[str, str] = {}
+        for table in ("sensors", "inputs", "loads", "virtual"):
+            for name in getattr(self, table):
+                if not name.strip():
+                    raise ValueError(f"an entry of [{table}] has no name")
+                if seen.setdefault(name, table) != table:
+                    raise ValueError(
+                        f"{name!r} is in both [{seen[name]}] and [{table}]. Rename one"
+                    )
+        if "anywhere" in self.loads:
+            raise ValueError("[loads] anywhere: this name is kept for all other forces. Rename it")
+        for name in (self.fatigue and self.fatigue.channels) or ():
+            if name not in self.virtual:
+                raise ValueError(f"[fatigue] channels: {name!r} is not a virtual channel")
+        return self

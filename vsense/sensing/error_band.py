@@ -1,0 +1,36 @@
+"""Corrections to a filter's own error variance: for the band, and for a model that is wrong."""
+
+import numpy as np
+
+from vsense.common.samples import Array
+from vsense.estimators import Problem
+from vsense.estimators.realisation import Realisation
+from vsense.kalman import System
+from vsense.kalman.steady import MODES
+from vsense.kalman.system import covariance_root
+from vsense.records import band_gain
+
+
+def out_of_band(realisation: Realisation, problem: Problem) -> Array:
+    """For each mode and target, the steady error variance that the band's filter takes away."""
+    system, r = realisation.system, realisation.sensors
+    n, q = len(system.A), len(system.C) - r
+    if problem.band is None or not q:
+        return np.zeros((len(MODES), q))
+    edges = np.unique(np.r_[0, np.geomspace(1e-5, np.pi, 600), np.linspace(0, np.pi, 300)])
+    angles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    hertz = angles * problem.sample_rate / (2 * np.pi)
+    passed = band_gain(problem.band, problem.sample_rate, hertz) ** 2
+    root = covariance_root(realisation.covariance)
+    noise = System(system.A, root[:n], system.C, root[n:]).response(angles)
+    kalman, removed = realisation.filter(), []
+    for mode in MODES:
+        errors = noise[:, r:] - kalman.response(angles, mode) @ noise[:, :r]
+        spectrum = (np.abs(errors) ** 2).sum(2).T * widths
+        share = spectrum @ passed / np.maximum(spectrum.sum(1), np.finfo(float).tiny)
+        removed.append((1 - share) * np.diag(kalman.error_covariance(mode)))
+    return np.array(removed)
+
+
+def widening(realisation: Realisation, problem: Problem) -> Array:
+    return np.ones(len(realisation.system.C) - realisation.sensors)

@@ -1,0 +1,153 @@
+"""Applying an identified model to a record."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from vsense.common.errors import InputError
+from vsense.common.samples import Array, Samples, read
+from vsense.common.spool import Store, allocate, release
+from vsense.kalman.steady import MODES, Mode
+from vsense.records import Channel, Signals
+from vsense.sensing.identification import Identification
+from vsense.sensing.static import has_mean
+
+
+@dataclass(frozen=True, eq=False)
+class Interleaved:
+    """Rows that come from several stores in turn."""
+
+    phases: Sequence[Store]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return sum(len(phase) for phase in self.phases), self.phases[0].shape[1]
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        start, stop, step = rows.indices(self.shape[0])
+        stride = len(self.phases)
+        if stride == 1:
+            return self.phases[0][rows]
+        block = np.empty((max(stop - start, 0), self.shape[1]))
+        for offset in range(min(stride, len(block))):
+            first, phase = divmod(start + offset, stride)
+            block[offset::stride] = self.phases[phase][first : first + len(block[offset::stride])]
+        return block[::step]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """The targets of a record in SI, on its even time axis. Closing frees temporary files.
+
+    Attributes
+    ----------
+    values, sd : (N, targets); no `sd` where the estimator gives no true one
+    sensors : the names of those that were used
+    innovations : (N / stride, sensors), NaN where a sample is incomplete
+    innovation_covariance : as the filter predicts it
+    """
+
+    targets: tuple[Channel, ...]
+    values: Interleaved
+    sd: Interleaved | None
+    sensors: tuple[str, ...]
+    innovations: Store
+    innovation_covariance: Array
+
+    def __enter__(self) -> "Estimates":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for store in (*self.values.phases, *(self.sd.phases if self.sd else ()), self.innovations):
+            release(store)
+
+
+def estimate_record(identification: Identification, signals: Signals, mode: Mode) -> Estimates:
+    """Estimate the virtual channels and the loads. References in `signals` are not read.
+
+    A model that steps over several samples runs once from each of them, so every sample of the
+    record gets its own estimate and nothing is interpolated.
+    """
+    _check_fit(identification, signals)
+    usable = {channel.name for channel in signals.channels}
+    present = [i for i, c in enumerate(identification.sensors) if c.name in usable]
+    if not present:
+        raise InputError("none of the sensors that the model was identified with is usable")
+    sensors = tuple(identification.sensors[i].name for i in present)
+    names = sensors + tuple(c.name for c in identification.inputs)
+    kalman, stride, q = (
+        identification.filter(present),
+        identification.stride,
+        len(identification.targets),
+    )
+    means, mean_variances = static_part(identification, dict(signals.mean))
+    data = _Gapped(signals, names)
+    values, sds, innovations = [], [], allocate((-(-signals.length // stride), len(sensors)))
+    for phase in range(stride):
+        length = len(range(phase, signals.length, stride))
+        values.append(allocate((length, q)))
+        sds.append(allocate((length, q if identification.true_error else 0)))
+        for rows, part in kalman.chunks(partial(data.every, stride, phase), length, mode):
+            values[-1][rows] = part.values + means
+            if identification.true_error:
+                sds[-1][rows] = identification.sd(part.variances, MODES.index(mode), mean_variances)
+            if phase == 0:
+                innovations[rows] = part.innovations
+    return Estimates(
+        identification.targets,
+        Interleaved(values),
+        Interleaved(sds) if identification.true_error else None,
+        sensors,
+        innovations,
+        kalman.innovation_covariance,
+    )
+
+
+def static_part(identification: Identification, means: dict[str, float]) -> tuple[Array, Array]:
+    """The targets' means and their variances, from the means of the channels that are usable."""
+    sensors = identification.sensors
+    seen = [i for i, c in enumerate(sensors) if has_mean(c) and c.name in means]
+    estimated, variances = identification.static.estimate(
+        seen,
+        np.array([means[sensors[i].name] for i in seen]),
+        np.array([means.get(c.name, 0.0) for c in identification.inputs]),
+    )
+    return estimated[len(sensors) :], variances[len(sensors) :]
+
+
+class _Gapped:
+    """Channels side by side, with NaN for what is missing, whole channels too."""
+
+    def __init__(self, signals: Signals, names: Sequence[str]) -> None:
+        usable = {channel.name for channel in signals.channels}
+        present = [name for name in names if name in usable]
+        self._absent = [i for i, name in enumerate(names) if name not in usable]
+        self._values = signals.values(present)
+        self._missing: Samples | None = None
+        if signals.has_gaps(present):
+            self._missing = signals.missing(present)
+
+    def every(self, stride: int, phase: int, rows: slice) -> Array:
+        span = slice(phase + rows.start * stride, phase + rows.stop * stride, stride)
+        block = read(self._values, span)
+        if self._missing is not None:
+            block = np.where(read(self._missing, span), np.nan, block)
+        for position in self._absent:
+            block = np.insert(block, position, np.nan, axis=1)
+        return block
+
+
+def _check_fit(identification: Identification, signals: Signals) -> None:
+    if not math.isclose(identification.sample_rate, signals.sample_rate, rel_tol=1e-3):
+        raise InputError(
+            f"the record is sampled at {signals.sample_rate:g} Hz, but the model was identified "
+            f"at {identification.sample_rate:g} Hz. Identify it again on this record"
+        )
+    if not np.allclose(identification.band or np.inf, signals.band or np.inf, rtol=1e-3, atol=0):
+        raise InputError(
+            f"the record's band is {signals.band}, but the model was identified in "
+            f"{identification.band}. Identify it again"
+        )

@@ -1,0 +1,144 @@
+"""Identifying the noise of a record."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from vsense.common.samples import Array
+from vsense.estimators import Covariances, Estimator, History, NoiseModel, Options, Sources
+from vsense.estimators.guard import run_estimator
+from vsense.estimators.problem import ANYWHERE, Problem
+from vsense.estimators.realisation import Outputs, Realisation
+from vsense.kalman import System, solve_lyapunov
+from vsense.records import Channel, Signals
+from vsense.sensing.error_band import out_of_band, widening
+from vsense.sensing.identification import Identification, Source
+from vsense.sensing.plant import Correction
+from vsense.sensing.posing import Posed, pose
+from vsense.sensing.setup import Setup
+from vsense.sensing.static import static_model
+
+_MOST_LOADS = 6
+
+
+@dataclass(frozen=True)
+class Method:
+    """An estimator with its options."""
+
+    estimator: Estimator
+    options: Options
+    package: str | None = None
+
+
+def identify_record(
+    setup: Setup,
+    signals: Signals,
+    method: Method,
+    correction: Correction | None = None,
+    hidden: Sequence[str] = (),
+    rows: range | None = None,
+) -> Identification:
+    """Identify the noise from a record's sensors and inputs.
+
+    Parameters
+    ----------
+    hidden : sensors to leave out. They are estimated in place of the virtual channels.
+    rows : the part of the record to use; by default all
+    """
+    usable = {channel.name for channel in signals.channels} - set(hidden)
+    sensors = tuple(c for c in setup.sensors if c.name in usable)
+    virtual = tuple(c for c in setup.sensors if c.name in hidden) if hidden else setup.virtual
+    stride = 1 if method.estimator.fits_band else setup.stride(signals.sample_rate, signals.band)
+    posed = pose(setup, signals, [c.name for c in sensors], correction, stride, rows)
+    problem, r, q = posed.problem, len(sensors), len(virtual)
+    outputs = _with_forces(posed.outputs([c.name for c in virtual]), problem)
+    checked = run_estimator(method.estimator, problem, method.options, outputs, method.package)
+    noise = checked.noise
+    loads = _reported_loads(problem, noise)
+    kept = [*range(q), *(q + j for j in loads)]
+    scaled = checked.realisation.select(list(range(r)), [r + row for row in kept])
+    outputs = Outputs(outputs.C[kept], outputs.D[kept], outputs.H[kept])
+    inputs = tuple(c for c in setup.inputs if c.name in posed.inputs)
+    forces = [posed.plant.forces[j] for j in loads]
+    true_error = checked.true_error
+    return Identification(
+        _in_si(scaled, problem),
+        posed.plant.states + scaled.extra_states,
+        sensors,
+        inputs,
+        virtual,
+        tuple(Channel(f.label, "reference", f.quantity, f.si_unit) for f in forces),
+        signals.sample_rate,
+        signals.band,
+        stride,
+        true_error,
+        problem.scales.inputs**2,
+        {c.name: signals.mean[c.name] for c in sensors + inputs},
+        static_model(problem, noise, outputs),
+        out_of_band(scaled, problem) if true_error else np.zeros((3, len(kept))),
+        widening(scaled, problem) if true_error else np.ones(len(kept)),
+        method.estimator.name,
+        {**noise.diagnostics, "prediction_ratio": checked.prediction_ratio},
+        _sources(posed, noise) if isinstance(noise, Sources) else (),
+        _history(noise, problem),
+    )
+
+
+def _with_forces(outputs: Outputs, problem: Problem) -> Outputs:
+    """The forces themselves as further outputs."""
+    below = ((0, len(problem.forces)), (0, 0))
+    H = np.vstack([outputs.H, np.diag(problem.scales.forces)])
+    return Outputs(np.pad(outputs.C, below), np.pad(outputs.D, below), H)
+
+
+def _reported_loads(problem: Problem, noise: NoiseModel) -> list[int]:
+    """The named loads or, without any, the strongest forces."""
+    if not isinstance(noise, Sources):
+        return []
+    if named := [j for j, group in enumerate(problem.groups) if group != ANYWHERE]:
+        return named
+    strengths = sum(component.forces for component in noise.components)
+    return sorted(np.argsort(-np.asarray(strengths), kind="stable")[:_MOST_LOADS].tolist())
+
+
+def _in_si(scaled: Realisation, problem: Problem) -> Realisation:
+    system, scales = scaled.system, problem.scales
+    states = scipy.linalg.block_diag(scales.states, np.eye(len(scaled.extra_states)))
+    inverse = np.linalg.inv(states)
+    sizes = np.concatenate([scales.sensors, np.ones(len(system.C) - scaled.sensors)])[:, None]
+    both = scipy.linalg.block_diag(states, np.diag(sizes[:, 0]))
+    converted = System(
+        states @ system.A @ inverse,
+        states @ system.B / scales.inputs,
+        sizes * system.C @ inverse,
+        sizes * system.D / scales.inputs,
+    )
+    return replace(scaled, system=converted, covariance=both @ scaled.covariance @ both.T)
+
+
+def _sources(posed: Posed, noise: Sources) -> tuple[Source, ...]:
+    problem, found = posed.problem, []
+    names = [*problem.forces, *problem.sensors]
+    sizes = np.concatenate([problem.scales.forces, problem.scales.sensors])
+    for component in noise.components:
+        shape, power = component.shape, 1.0
+        if shape.kind != "white":
+            system = shape.system(problem.sample_rate)
+            power = (system.C @ solve_lyapunov(system.A, system.B @ system.B.T) @ system.C.T).item()
+        sds: Array = sizes * np.sqrt(power * np.concatenate([component.forces, component.sensors]))
+        found += [
+            Source(names[j], shape.kind, shape.frequency_hz, shape.damping, float(sds[j]))
+            for j in np.flatnonzero(sds)
+        ]
+    return tuple(found)
+
+
+def _history(noise: NoiseModel, problem: Problem) -> History | None:
+    if not isinstance(noise, Covariances) or noise.history is None:
+        return None
+    history, states, sensors = noise.history, problem.scales.states, problem.scales.sensors
+    return History(
+        history.samples, states @ history.Q @ states.T, history.R * np.outer(sensors, sensors)
+    )

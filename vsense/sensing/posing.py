@@ -1,0 +1,182 @@
+"""From a setup and a record to the scaled problem that an estimator is given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vsense.common.errors import InputError
+from vsense.common.notices import warn
+from vsense.common.samples import Array, read, spans
+from vsense.estimators.problem import Problem, Scales
+from vsense.estimators.realisation import Outputs
+from vsense.kalman import System, solve_lyapunov, spectral_radius
+from vsense.records import Signals
+from vsense.sensing.plant import Correction, Plant
+from vsense.sensing.setup import Setup
+
+_LONGEST_PIECE = 1 << 17
+# A longer gap is cut out of identification, because its fill is no longer like the signal.
+_LONGEST_FILL = 64
+_FEWEST_SAMPLES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """A problem, and the way back from it to the setup's channels.
+
+    Attributes
+    ----------
+    inputs : the names of the inputs that the record has
+    stride : the problem holds one sample in this many
+    state_scale : the plant's states over the problem's
+    """
+
+    problem: Problem
+    plant: Plant
+    setup: Setup
+    inputs: tuple[str, ...]
+    stride: int
+    state_scale: float
+
+    def outputs(self, names: Sequence[str]) -> Outputs:
+        """Response channels in SI, from the problem's states, inputs and forces."""
+        rows = _positions(names, self.setup.responses)
+        system, m = self.plant.system, len(self.setup.inputs)
+        scales, measured = self.problem.scales, _positions(self.inputs, self.setup.inputs)
+        return Outputs(
+            system.C[rows] * self.state_scale,
+            system.D[rows][:, measured] * scales.inputs,
+            system.D[rows][:, m:] * scales.forces,
+        )
+
+    def corrected(self, correction: Correction) -> "Posed":
+        """With a corrected model, in the same scaling."""
+        return self._with_plant(self.setup.plant(self.problem.sample_rate, correction))
+
+    def _with_plant(self, plant: Plant) -> "Posed":
+        posed, problem, m = replace(self, plant=plant), self.problem, len(self.setup.inputs)
+        scales = replace(problem.scales, states=plant.basis * self.state_scale)
+        rows, sizes = posed.outputs(problem.sensors), scales.sensors[:, None]
+        drives = plant.system.B / self.state_scale
+        B = drives[:, _positions(self.inputs, self.setup.inputs)] * scales.inputs
+        system = System(plant.system.A, B, rows.C / sizes, rows.D / sizes)
+        G, H = drives[:, m:] * scales.forces, rows.H / sizes
+        return replace(posed, problem=replace(problem, system=system, G=G, H=H, scales=scales))
+
+
+def pose(
+    setup: Setup,
+    signals: Signals,
+    sensors: Sequence[str] | None = None,
+    correction: Correction | None = None,
+    stride: int = 1,
+    rows: range | None = None,
+) -> Posed:
+    """The problem of a record.
+
+    Parameters
+    ----------
+    sensors : the response channels that count as measured; by default the usable sensors
+    rows : the part of the record to use; by default all
+    """
+    usable = {channel.name for channel in signals.channels}
+    names = tuple(sensors or (c.name for c in setup.sensors if c.name in usable))
+    inputs = tuple(c.name for c in setup.inputs if c.name in usable)
+    rate, r, m = signals.sample_rate / stride, len(names), len(setup.inputs)
+    pieces = _pieces(signals, names + inputs, rows or range(signals.length), stride)
+    _check_length(sum(map(len, pieces)), rate, setup.longest_period())
+    plant = setup.plant(rate, correction)
+    sizes = np.array([signals.sd[name] or 1.0 for name in names + inputs])
+    values = signals.values(names + inputs)
+
+    def read_scaled(piece: range) -> tuple[Array, Array]:
+        span = slice(piece.start * stride, piece.stop * stride)
+        parts = [
+            read(values, part)[::stride] for part in spans(span.stop, 8192 * stride, span.start)
+        ]
+        block = np.concatenate(parts)
+        return block[:, :r] / sizes[:r], block[:, r:] / sizes[r:]
+
+    positions = _positions(names, setup.responses)
+    C, H = (part[positions] / sizes[:r, None] for part in (plant.system.C, plant.system.D[:, m:]))
+    if not C.any():
+        raise InputError("no sensor sees any motion of the model. Check each sensor's `at`")
+    state_scale = float(np.sqrt(r) / np.linalg.norm(C))
+    problem = Problem(
+        plant.system,
+        plant.system.B[:, m:],
+        H,
+        tuple(force.label for force in plant.forces),
+        tuple(force.group for force in plant.forces),
+        names,
+        tuple(setup.responses[i].quantity for i in positions),
+        rate,
+        signals.band,
+        Scales(plant.basis, sizes[:r], sizes[r:], _force_scales(plant, m, C, H)),
+        pieces,
+        read_scaled,
+    )
+    return Posed(problem, plant, setup, inputs, stride, state_scale)._with_plant(plant)
+
+
+def _positions(names: Sequence[str], channels: Sequence) -> list[int]:
+    known = [channel.name for channel in channels]
+    return [known.index(name) for name in names]
+
+
+def _force_scales(plant: Plant, inputs: int, C: Array, H: Array) -> Array:
+    """Sizes at which each group of white forces alone gives the sensors unit mean square."""
+    A, G = plant.system.A, plant.system.B[:, inputs:]
+    A = A * min(1.0, (1 - 1e-5) / max(spectral_radius(A), 1e-9))
+    weights = np.array([force.weight for force in plant.forces])
+    powers = (((solve_lyapunov(A.T, C.T @ C) @ G) * G).sum(0) + (H**2).sum(0)) * weights**2
+    # A load that no sensor sees is sized as if they saw it as they do the rest.
+    powers = np.maximum(powers, 1e-12 * (C**2).sum() * (G**2).sum(0) * weights**2)
+    groups = np.array([force.group for force in plant.forces])
+    totals = (groups[:, None] == groups) @ powers
+    return weights * np.sqrt(len(C) / np.where(totals > 0, totals, len(C)))
+
+
+def _pieces(signals: Signals, names: Sequence[str], rows: range, stride: int) -> tuple[range, ...]:
+    """The stretches between long gaps, in strided samples."""
+    edges = [rows.start, rows.stop]
+    if signals.has_gaps(names):
+        edges[1:1] = _long_gaps(signals, names, rows)
+    pieces = []
+    for start, stop in zip(edges[::2], edges[1::2], strict=True):
+        start, stop = -(-start // stride), -(-stop // stride)
+        cuts = np.linspace(start, stop, -(-(stop - start) // _LONGEST_PIECE) + 1).astype(int)
+        pieces += [range(a, b) for a, b in zip(cuts[:-1], cuts[1:], strict=True)]
+    longest = max(map(len, pieces), default=0)
+    return tuple(piece for piece in pieces if len(piece) >= min(longest, 2 * _FEWEST_SAMPLES))
+
+
+def _long_gaps(signals: Signals, names: Sequence[str], rows: range) -> list[int]:
+    """The start and stop of each stretch in which some channel has a long gap."""
+    missing, edges, inside = signals.missing(names), [], False
+    for span in spans(rows.stop, start=rows.start):
+        first = max(span.start - _LONGEST_FILL, rows.start)
+        block = read(missing, slice(first, min(span.stop + _LONGEST_FILL, rows.stop)))
+        window = np.ones(_LONGEST_FILL + 1)
+        gap = np.zeros(len(block), bool)
+        for column in block.T[block.sum(0) > _LONGEST_FILL]:
+            gap |= np.convolve(np.convolve(column, window, "valid") == len(window), window) > 0
+        own = gap[span.start - first : span.stop - first]
+        edges += (span.start + np.flatnonzero(np.diff(own, prepend=inside))).tolist()
+        inside = bool(own[-1])
+    return edges + [rows.stop] * inside
+
+
+def _check_length(samples: int, sample_rate: float, period: float) -> None:
+    needed = max(_FEWEST_SAMPLES, int(np.ceil(2 * period * sample_rate)))
+    if samples < needed:
+        raise InputError(
+            f"the record is too short: {samples} samples at {sample_rate:g} Hz are free of long "
+            f"gaps, and identifying the noise needs at least {needed}"
+        )
+    if samples < 10 * period * sample_rate:
+        warn(
+            f"The record holds only {samples / sample_rate / period:.1f} periods of the lowest "
+            "mode, so the identified noise and the error band are rough. Use a longer record."
+        )

@@ -1,0 +1,191 @@
+"""The setup of a structure."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse import csr_array
+
+from vsense.common.errors import InputError
+from vsense.common.samples import Array
+from vsense.estimators.problem import ANYWHERE
+from vsense.sensing.plant import Correction, Force, Hold, Plant, discretise
+from vsense.sensing.setup import Setup, make_channel, naming
+from vsense.sensing.tables import Layout, Load, Response
+from vsense.structure import ModalModel, Reduced, Structure, reduce_structure
+from vsense.structure.eigen import SMALL
+from vsense.structure.labels import direction_named, direction_of
+
+# Up to this many DOFs with mass, "anywhere" is a force on each. Above, it is one on each mode.
+_FEW_DOFS = 40
+_ORDERS = {"velocity": 1, "acceleration": 2}
+
+
+@dataclass(frozen=True, eq=False)
+class StructuralSetup(Setup):
+    """The reduced model's loads are the inputs and then `forces`.
+
+    Attributes
+    ----------
+    direct : (responses, loads), what the ground's acceleration adds to an absolute one
+    modal_forces : whether each mode has a force of its own beside `forces`
+    dofs : the DOFs' labels where they are few and all have a mode; else the states are modal
+    """
+
+    reduced: Reduced
+    forces: tuple[Force, ...]
+    direct: Array
+    modal_forces: bool
+    hold: Hold
+    dofs: tuple[str, ...]
+    truncated: bool
+
+    def modal(self, sample_rate: float, correction: Correction | None = None) -> ModalModel:
+        """The corrected modes that a record at this rate can show; the others act statically."""
+        correction = correction or Correction.none()
+        omega = self.reduced.nominal.omega
+        kept = len(omega)
+        # Only steps of force, as a zero-order hold has, excite modes above the Nyquist frequency.
+        if self.hold == "first-order":
+            kept = max(int((omega < np.pi * sample_rate).sum()), int((omega == 0).sum()) + 1)
+        return correction.apply(self.reduced.modal(correction.parts), kept)
+
+    def plant(self, sample_rate: float, correction: Correction | None = None) -> Plant:
+        modal, forces, direct = self.modal(sample_rate, correction), self.forces, self.direct
+        m = len(modal.omega)
+        peaks = np.abs(modal.shapes[:, :m]).max(0)
+        if self.modal_forces:
+            # A modal force is given for a shape whose largest entry is 1.
+            forces += tuple(Force(f"mode {i + 1}", ANYWHERE, 1 / peaks[i]) for i in range(m))
+            direct = np.pad(direct, ((0, 0), (0, m)))
+            loads = np.hstack([modal.loads, np.diag(peaks)])
+            modal = replace(modal, loads=loads, residual=np.pad(modal.residual, ((0, 0), (0, m))))
+        orders = np.array([_ORDERS.get(c.quantity or "", 0) for c in self.responses], int)
+        system = discretise(modal, orders, direct, 1 / sample_rate, self.hold)
+        elastic = np.flatnonzero(modal.omega > 0)
+        if len(elastic) == len(self.dofs):
+            shapes, labels = modal.shapes, self.dofs
+        else:
+            shapes, labels = np.diag(peaks[elastic]), tuple(f"mode {i + 1}" for i in elastic)
+        basis = scipy.linalg.block_diag(shapes / modal.omega[elastic], shapes)
+        states = tuple(f"{kind} {at}" for kind in ("displacement", "velocity") for at in labels)
+        return Plant(system, forces, basis, states)
+
+    def stride(self, sample_rate: float, band: tuple[float, float] | None) -> int:
+        if band is None or self.hold == "zero-order":
+            return 1
+        # A first-order hold needs more samples a cycle to follow a measured input.
+        return max(1, int(sample_rate / (band[1] * (10 if self.inputs else 3))))
+
+    def longest_period(self) -> float:
+        omega = self.reduced.nominal.omega
+        return float(2 * np.pi / omega[omega > 0].min())
+
+    def slowest_motion(self) -> float | None:
+        shaken = any(force.quantity == "ground-acceleration" for force in self.forces)
+        return None if shaken else 1 / self.longest_period()
+
+    def is_truncated(self) -> bool:
+        return self.truncated
+
+
+def structural_setup(
+    structure: Structure,
+    layout: Layout,
+    hold: Hold = "first-order",
+    parts: Mapping[str, csr_array] | None = None,
+    modes: int | None = None,
+    up_to_hz: float | None = None,
+) -> StructuralSetup:
+    """Reduce a structure between the layout's loads and channels."""
+    responses, rows = {**layout.sensors, **layout.virtual}, []
+    channels = {}
+    for name, entry in responses.items():
+        measured = name in layout.sensors
+        with naming("sensors" if measured else "virtual", name):
+            if entry.quantity is None:
+                raise InputError("`quantity` is required: say what the channel measures")
+            rows.append(structure.row(entry.at, entry.quantity))
+            unit = structure.si_unit(entry.at, entry.quantity)
+            role = "sensor" if measured else "reference"
+            channels[name] = make_channel(name, role, entry, entry.quantity, unit)  # type: ignore[arg-type]
+
+    inputs, columns, forces = [], [], []
+    for name, measured_load in layout.inputs.items():
+        with naming("inputs", name):
+            force, column = _load(structure, name, measured_load, responses)
+            inputs.append(make_channel(name, "input", measured_load, force.quantity, force.si_unit))
+        columns.append(column)
+    for name, load in layout.loads.items():
+        with naming("loads", name):
+            force, column = _load(structure, name, load, responses)
+        forces.append(force)
+        columns.append(column)
+    masses = structure.mass.diagonal()
+    each_dof = not layout.loads and np.count_nonzero(masses) <= _FEW_DOFS
+    for name, measured_load in layout.inputs.items():
+        # A measured input is never the whole force, and a force on each DOF allows for that.
+        if measured_load.is_ground or len(measured_load.at) > 1 or not each_dof:
+            force, column = _load(structure, f"{name} unmeasured", measured_load, responses)
+            forces.append(force)
+            columns.append(column)
+    for i in np.flatnonzero(masses) if each_dof else ():
+        label = structure.dofs[i]
+        unit = structure.si_unit(label, "force")
+        forces.append(Force(f"force {label}", ANYWHERE, float(np.sqrt(masses[i])), "force", unit))
+        columns.append((np.eye(1, len(masses), i)[0], np.zeros(len(responses))))
+
+    outputs = np.reshape(rows, (len(rows), len(masses)))
+    loads = np.reshape([pattern for pattern, _ in columns], (len(columns), len(masses))).T
+    reduced = reduce_structure(structure, outputs, loads, parts or {}, modes, up_to_hz)
+    _refuse_rigid_motion(reduced.nominal, outputs, responses)
+    return StructuralSetup(
+        tuple(channels[name] for name in layout.sensors),
+        tuple(inputs),
+        tuple(channels[name] for name in layout.virtual),
+        reduced,
+        tuple(forces),
+        np.reshape([direct for _, direct in columns], (len(columns), len(rows))).T,
+        not each_dof,
+        hold,
+        structure.dofs if len(masses) <= _FEW_DOFS else (),
+        np.count_nonzero(masses) > SMALL,
+    )
+
+
+def _load(
+    structure: Structure, name: str, load: Load, responses: Mapping[str, Response]
+) -> tuple[Force, tuple[Array, Array]]:
+    """A load, its pattern over the DOFs, and what it adds to each response at once."""
+    if not load.is_ground:
+        if load.direction is not None:
+            raise InputError("`direction` is for ground acceleration. A force acts along its DOF")
+        pattern = structure.load(load.at)
+        force = Force(name, name, si_unit=structure.si_unit(load.at[0], "force"))
+        return force, (pattern, np.zeros(len(responses)))
+    direction = load.direction or next(
+        (direction_named(at) or direction_of(at) for at in load.at), None
+    )
+    shares = [
+        structure.ground_share(entry.at, direction) if entry.quantity == "acceleration" else 0.0
+        for entry in responses.values()
+    ]
+    force = Force(name, name, quantity="ground-acceleration", si_unit="m/s^2")
+    return force, (structure.ground_load(direction), np.array(shares))
+
+
+def _refuse_rigid_motion(
+    modal: ModalModel, outputs: Array, responses: Mapping[str, Response]
+) -> None:
+    rigid = modal.omega == 0
+    if rigid.all():
+        raise InputError("[model] has only rigid-body modes. Check its stiffness and `fixed`")
+    sizes = np.abs(outputs) @ np.abs(modal.shapes[:, rigid])
+    moves = (np.abs(modal.outputs[:, rigid]) > 1e-4 * sizes).any(1)
+    for (name, entry), moved in zip(responses.items(), moves, strict=True):
+        if moved and entry.quantity in ("displacement", "velocity"):
+            raise InputError(
+                f"the model has {rigid.sum()} rigid-body modes, which the {entry.quantity} "
+                f"{name!r} follows without bound. List the supports under [model] fixed"
+            )
