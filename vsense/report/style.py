@@ -1,0 +1,65 @@
+"""The look of every figure: its colours, its text, and how it is made and saved."""
+
+import re
+import warnings
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from vsense.project.storage import Staging
+
+# Okabe and Ito (2008), which stay apart under every common kind of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#222222", "#8A8A8A"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
+ESTIMATE, BAND, REFERENCE, ERROR = BLUE, SKY, BLACK, VERMILION
+
+WIDTH = 9.6  # inches, which fill the page
+FONT_SIZE = 9
+DPI = 130
+_LONGEST_LABEL = 40
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, height: float = 2.6, width: float = WIDTH
+) -> tuple[Figure, list[Axes]]:
+    """A figure that needs no screen, and its axes row by row. `height` is a row's, in inches."""
+    figure = Figure(figsize=(width, rows * height), dpi=DPI, layout="constrained")
+    FigureCanvasAgg(figure)
+    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for axis in axes:
+        dress(axis)
+    return figure, axes
+
+
+def dress(axis: Axes) -> None:
+    """Give an axis the report's look, without touching matplotlib's global settings."""
+    axis.set_prop_cycle(color=PALETTE)
+    axis.spines[["top", "right"]].set_visible(False)
+    axis.grid(color="#E6E6E6", linewidth=0.6)
+    axis.set_axisbelow(True)
+    axis.tick_params(which="both", labelsize=FONT_SIZE - 1)
+    for text in (axis.xaxis.label, axis.yaxis.label, axis.xaxis.offsetText, axis.yaxis.offsetText):
+        text.set_fontsize(FONT_SIZE)
+
+
+def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
+    """A user's text as a label that matplotlib shows as it is, shortened in the middle if long.
+
+    Dollar signs would start a formula, and a legend drops a label that starts with `_`.
+    """
+    shown = re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", " ", str(text))
+    if len(shown) > longest:
+        shown = f"{shown[: longest // 2]}…{shown[-(longest // 2 - 1) :]}"
+    return ("\u200b" if shown.startswith("_") else "") + shown.replace("$", r"\$")
+
+
+def save_figure(figure: Figure, path: Path, staging: Staging) -> Path:
+    """Write a figure in the format of `path`'s suffix. Returns its temporary name."""
+    with staging.file(path) as temporary, warnings.catch_warnings():
+        # A script that the font lacks is drawn as boxes; the page has the text in full.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(temporary, format=path.suffix[1:], dpi=DPI, facecolor="white")
+    return temporary
