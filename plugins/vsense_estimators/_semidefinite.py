@@ -55,8 +55,9 @@ def _centre(
             pull = (Z.T @ Z - np.eye(len(X))).ravel()
         misfit = _misfit(design, target, X)
         # A QR factor, because forming local local' would square a condition that is large.
-        root = np.linalg.qr(np.vstack([local.T, np.sqrt(weight) * np.eye(len(local))]), mode="r")
-        step = -pull - scipy.linalg.cho_solve((root, False), misfit - local @ pull) @ local
+        basis, root = np.linalg.qr(np.vstack([local.T, np.sqrt(weight) * np.eye(len(local))]))
+        shares = scipy.linalg.solve_triangular(root, misfit - local @ pull, trans="T")
+        step = -pull - basis[: len(pull)] @ shares
         curvature = np.sum((local @ step) ** 2) / weight
         decrement = step @ step + curvature
         step = step.reshape(X.shape)
