@@ -101,6 +101,9 @@ def whitener(covariance: Array) -> Array:
 
 def with_gain(problem: Problem, L: Array) -> Covariances:
     """Noise whose predictor gain is L, (n, r), with innovations as large as the sensors."""
+    # The Riccati equation would quietly answer an unstable gain with its stable mirror image.
+    if spectral_radius(problem.system.A - L @ problem.system.C) >= 1:
+        raise MethodError("the gain gives an unstable filter")
     W = np.diag(mean_squares(problem))
     return Covariances(L @ W @ L.T, W, L @ W)
 
@@ -110,6 +113,13 @@ def prediction_covariance(problem: Problem, noise: Covariances) -> Array:
     rows = slice(_JUDGED_SAMPLES)
     errors = filter_of(problem, noise).innovations(problem.y[rows], problem.u[rows])
     return errors.T @ errors / len(errors)
+
+
+def true_size(problem: Problem, noise: Covariances) -> float:
+    """The factor on Q, R and S, which leaves the gain as it is, that fits the innovations."""
+    claimed = filter_of(problem, noise).innovation_covariance
+    whiten = whitener(claimed)
+    return float(np.mean(np.diag(whiten @ prediction_covariance(problem, noise) @ whiten.T)))
 
 
 def log_volume(covariance: Array) -> float:

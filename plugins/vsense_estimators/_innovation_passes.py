@@ -48,8 +48,8 @@ def refine_gain(
 ) -> tuple[Tried, dict[str, float | int | str]]:
     """The gain whose innovations are white, as far as the model allows, and diagnostics.
 
-    A correction is halved until it gives a stable filter that predicts the record better, so the
-    passes cannot diverge.
+    A correction is halved for as long as that gives a stable filter that predicts the record
+    better, so the passes can neither diverge nor overshoot.
     """
     check_size(problem)
     A, C, samples = problem.system.A, problem.system.C, problem.length
@@ -75,14 +75,17 @@ def refine_gain(
         variance = now.covariances[0]
         back = -distance(now) @ variance
         signal = fit_correlations(A - now.gain @ C, C, now.covariances, root, samples, back)
+        best, least = now, cost(now, variance)
         for halving in range(_HALVINGS):
             try:
                 new = attempt(now.gain + solve(replace(signal, M=signal.M / 2**halving))[0])
             except MethodError:
                 continue
-            if (gained := cost(now, variance) - cost(new, variance)) > 0:
-                return new, gained
-        return now, 0.0
+            if cost(new, variance) < least:
+                best, least = new, cost(new, variance)
+            elif best is not now:
+                break
+        return best, cost(now, variance) - least
 
     now, gained, passes = attempt(first.predictor_gain), np.inf, 0
     while gained > _NEGLIGIBLE and passes < options.passes:

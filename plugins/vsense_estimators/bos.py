@@ -98,8 +98,9 @@ def _carrier(A: Array, seen: Array) -> Array:
 def identify(problem: Problem, options: BosOptions) -> Gain:
     check_size(problem)
     A, C, samples = problem.system.A, problem.system.C, len(problem.y)
-    order = options.order or max(10, len(A))
-    if order > (most := min(samples // (len(C) + 1), _MAX_UNKNOWNS // len(C))):
+    most = min(samples // (len(C) + 1), _MAX_UNKNOWNS // len(C))
+    order = options.order or min(max(10, len(A)), most)
+    if order > most:
         raise MethodError(
             f"an autoregression of order {order} is too large for {len(C)} sensors and {samples} "
             f"samples in a row. Set `order` to {most} or less"

@@ -31,8 +31,9 @@ from vsense_estimators._guesses import (
     Physical,
     check_size,
     first_guess,
+    log_volume,
     prediction_covariance,
-    whitener,
+    true_size,
 )
 
 _UPDATES = 200
@@ -48,7 +49,7 @@ class MyersTapleyOptions(GuessOptions):
     adapt: Literal["auto", "both", "forces", "sensors"] = Field(
         "auto",
         description="Which noise is matched to the record; the other keeps its first guess. "
-        "'auto' is 'forces' if a sensor feels them at once, and otherwise 'both'",
+        "'auto' takes 'both' or 'forces', whichever predicts the record better",
     )
     block: int | None = Field(
         None,
@@ -80,10 +81,17 @@ def identify(problem: Problem, options: MyersTapleyOptions) -> Covariances:
     check_size(problem)
     block = options.block or max(problem.length // _UPDATES, 20)
     _check_work(problem, block, options.delay)
-    adapt = options.adapt
-    if adapt == "auto":
-        # Within one innovation, a force that a sensor feels at once looks like its own noise.
-        adapt = "forces" if problem.H.any() else "both"
+    if options.adapt != "auto":
+        return _matched(problem, options, block, options.adapt)
+    # Matching cannot tell the two noises apart, so either may wrongly take the other's share.
+    return min(
+        (_matched(problem, options, block, adapt) for adapt in ("both", "forces")),
+        key=lambda noise: log_volume(prediction_covariance(problem, noise)),
+    )
+
+
+def _matched(problem: Problem, options: MyersTapleyOptions, block: int, adapt: str) -> Covariances:
+    """One run through the record, with the steady filter of the latest covariances."""
     noise = first = _start(problem, options.sensor_noise, adapt)
     to_forces = np.linalg.pinv(problem.G, rcond=1e-4)
     kalman = filter_of(problem, noise.covariances(problem))
@@ -131,12 +139,7 @@ def _check_work(problem: Problem, block: int, delay: int) -> None:
 def _start(problem: Problem, sensor_noise: float, adapt: str) -> Physical:
     """The first guess; where both parts adapt, in the size that the innovations show."""
     guess = first_guess(problem, sensor_noise)
-    noise = guess.covariances(problem)
-    whiten = whitener(prediction_covariance(problem, noise))
-    if adapt != "both":
-        return guess
-    claimed = whiten @ filter_of(problem, noise).innovation_covariance @ whiten.T
-    size = np.trace(np.linalg.inv(claimed)) / len(claimed)
+    size = true_size(problem, guess.covariances(problem)) if adapt == "both" else 1.0
     return Physical(size * guess.forces, size * guess.sensors)
 
 

@@ -19,13 +19,18 @@ from vsense.estimators import (
     MethodError,
     Options,
     Problem,
-    filter_of,
     hookimpl,
     warn,
 )
 from vsense_estimators._correlations import Array
 from vsense_estimators._factorisation import observability
-from vsense_estimators._guesses import check_size, log_volume, mean_squares, prediction_covariance
+from vsense_estimators._guesses import (
+    check_size,
+    log_volume,
+    mean_squares,
+    prediction_covariance,
+    true_size,
+)
 
 _MAX_STACK = 512
 # Q holds the square of this, and must keep some digits.
@@ -120,17 +125,14 @@ def identify(problem: Problem, options: NilssonOptions) -> Covariances:
             "Nilsson's filter takes S = 0, but a sensor feels the unmeasured forces at once, as an "
             "accelerometer does. The filter cannot be optimal; 'likelihood' allows for this."
         )
-    # The gain leaves the common size of Q and R open, so the innovations set it.
-    noise = Covariances(member.Q(c), R)
-    claimed = filter_of(problem, noise).innovation_covariance
-    size = np.trace(np.linalg.solve(claimed, prediction_covariance(problem, noise))) / len(R)
+    size = true_size(problem, Covariances(member.Q(c), R))
     diagnostics = {
         "c": c,
         "stack": member.stack,
         "least_c": member.least_c,
         "sufficient_c": member.sufficient_c,
     }
-    return Covariances(size * noise.Q, size * R, diagnostics=diagnostics)
+    return Covariances(size * member.Q(c), size * R, diagnostics=diagnostics)
 
 
 def _families(problem: Problem, options: NilssonOptions) -> list[Family]:

@@ -24,7 +24,7 @@ def test_the_systems_are_the_known_ones(state, optimum, ratio):
 
 @pytest.mark.parametrize("state", [0, 3])
 def test_the_improved_filter_is_within_5_percent_of_optimal(state):
-    assert np.mean(losses(bos_system(state), 10)) < 1.05
+    assert np.mean(losses(bos_system(state), 6)) < 1.05
 
 
 def test_the_direct_filter_is_many_times_worse_and_warns():

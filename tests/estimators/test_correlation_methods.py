@@ -12,6 +12,7 @@ from vsense_estimators._factorisation import (
     fit_correlations,
     solve_by_lyapunov,
 )
+from vsense_estimators._guesses import with_gain
 from vsense_estimators.carew import solve_by_products
 from vsense_estimators.mehra import unique_covariances
 
@@ -180,3 +181,8 @@ def test_refusals_say_why(name):
 def test_unsuitable_lags_are_refused(name, lags):
     with pytest.raises(MethodError, match="between 2 and 250"):
         identified(name, random_case(0).problem(500), lags=lags)
+
+
+def test_an_unstable_gain_is_not_judged_by_its_mirror_image():
+    with pytest.raises(MethodError, match="unstable"):
+        with_gain(scalar(0.76, 1, 1).problem(100), np.array([[1.0]]))
