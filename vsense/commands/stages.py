@@ -2,24 +2,24 @@
 
 import os
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 from vsense.common.errors import InputError, RecordsFailed, suggest
 from vsense.common.notices import warn
-from vsense.project.batch import Outcome, run_all
-from vsense.project.job import Record, estimate_file, identify_file
+from vsense.project.batch import Outcome, estimate_all, report_skipped, run_all
+from vsense.project.job import Record, identify_file
+from vsense.project.parallel import check_workers
 from vsense.project.pipeline import (
     Folder,
     Prepared,
+    identify_once,
     prepare,
     results_of,
-    summarise,
     with_identification,
 )
 from vsense.project.project import Project, load_project
 from vsense.project.results import Results
-from vsense.project.storage import Staging
+from vsense.project.summary import write_summary
 
 STAGES = ("identify", "estimate", "report")
 _MOST_WARNINGS = 30
@@ -59,6 +59,7 @@ def run(
     for stage in stages:
         if stage not in STAGES:
             raise InputError(f"unknown stage {stage!r}. {suggest(stage, STAGES)}")
+    check_workers(jobs, scheduler)
     results, outcome = results_of(project, out), Outcome()
     if "identify" in stages or "estimate" in stages:
         if "identify" not in stages and identified is None:
@@ -66,42 +67,42 @@ def run(
         prepared = prepare(project, out, estimator, mode, force)
         if "estimate" in stages:
             job = with_identification(prepared, identified)
-            task = partial(estimate_file, identify="identify" in stages)
-            outcome = _finish(prepared, run_all(task, job, prepared.records, jobs, scheduler))
-            failed = {name: str(error) for name, error in outcome.failed.items()}
-            with Staging() as staging:
-                staging.json(
-                    results.folder / "summary.json", summarise(prepared, outcome.done, failed)
-                )
+            outcome = estimate_all(job, prepared.records, "identify" in stages, jobs, scheduler)
+            _finish(prepared, outcome)
+            write_summary(prepared, {name: str(error) for name, error in outcome.failed.items()})
+        elif prepared.job.table.identify == "once":
+            _finish(prepared, Outcome(dict([identify_once(prepared)])))
         else:
-            records = list(prepared.records.items())
-            chosen = dict(records[:1] if prepared.job.table.identify == "once" else records)
-            outcome = _finish(
-                prepared, run_all(identify_file, prepared.job, chosen, jobs, scheduler)
-            )
+            outcome = run_all(identify_file, prepared.job, prepared.records, jobs, scheduler)
+            _finish(prepared, outcome)
     if "report" in stages:
         from vsense.report import write_report
 
         write_report(project, results)
     if outcome.failed:
-        raise RecordsFailed(outcome.failed, len(outcome.done))
+        raise _failure(outcome)
     return results
 
 
-def _finish(prepared: Prepared, outcome: Outcome) -> Outcome:
+def _finish(prepared: Prepared, outcome: Outcome) -> None:
     """Pass on the warnings, and the fault if no record is left."""
     messages = list(prepared.warnings)
     for name, details in outcome.done.items():
-        path = str(prepared.records[name])
-        messages += [m if m.startswith(path) else f"{name}: {m}" for m in details["warnings"]]
+        messages += [f"{prepared.records[name]}: {message}" for message in details["warnings"]]
     for message in messages[:_MOST_WARNINGS]:
         warn(message)
     if len(messages) > _MOST_WARNINGS:
         warn(f"{len(messages) - _MOST_WARNINGS} more warnings are stored with the results.")
+    report_skipped(outcome)
     if not outcome.done:
-        faults = outcome.failed
-        raise next(iter(faults.values())) if len(faults) == 1 else RecordsFailed(faults, 0)
-    return outcome
+        raise next(iter(outcome.failed.values())) if len(outcome.failed) == 1 else _failure(outcome)
+
+
+def _failure(outcome: Outcome) -> RecordsFailed:
+    """With the least expected fault as its cause, so that --debug shows where that arose."""
+    failure = RecordsFailed(outcome.failed, len(outcome.done))
+    failure.__cause__ = min(outcome.failed.values(), key=lambda fault: fault.status)
+    return failure
 
 
 def _stored_estimator(results: Results) -> str | None:

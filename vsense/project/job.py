@@ -18,7 +18,7 @@ from vsense.project import identified_file
 from vsense.project.appraisal import appraise
 from vsense.project.estimates_file import Series
 from vsense.project.results import Results
-from vsense.project.storage import Provenance, Staging, hashes, relative, to_json
+from vsense.project.storage import Provenance, Staging, hashes, relative, to_json, write_plain
 from vsense.project.tables import Records
 from vsense.records import Signals, condition
 from vsense.records.readers import read_record
@@ -132,12 +132,13 @@ def identify_file(job: Job, name: str, path: Path) -> dict[str, Any]:
     """The `identify` stage of one record."""
     provenance = job.provenance.plus(hashes([path], job.folder))
     with collect() as warnings, located(str(path)), Staging() as staging:
-        identified = _stored(job, name, provenance.key)
+        stored = identified = _stored(job, name, provenance.key)
         if identified is None:
             with job.signals(path) as signals:
                 identified = _identify(job, name, signals, provenance, staging)
     return {
-        "warnings": [*warnings, *identified.warnings],
+        "warnings": _without_path([*warnings, *identified.warnings], path),
+        "skipped": stored is not None,
         "diagnostics": identified.model.diagnostics,
     }
 
@@ -174,11 +175,16 @@ def estimate_file(job: Job, name: str, path: Path, identify: bool = True) -> dic
             **provenance.as_dict(),
             "file": relative(path, job.folder),
             **details,
-            "warnings": warnings,
+            "warnings": _without_path(warnings, path),
         }
         # Last, because it vouches for the other files.
         staging.json(job.results.path("details", name), details)
     return json.loads(to_json(details))
+
+
+def _without_path(messages: list[str], path: Path) -> list[str]:
+    """What is stored must not depend on the directory from which a run was started."""
+    return [message.removeprefix(f"{path}: ") for message in messages]
 
 
 def _identify(
@@ -187,7 +193,7 @@ def _identify(
     identified = job.identify(signals, provenance)
     dataset = job.identified_dataset(identified, provenance)
     with staging.file(job.results.path("identified", name)) as temporary:
-        dataset.to_netcdf(temporary, engine="netcdf4")
+        write_plain(dataset, temporary)
     return identified
 
 

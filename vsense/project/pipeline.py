@@ -1,18 +1,16 @@
-"""From a project to the job that its records share, and from their details to the summary."""
+"""From a project to the job that its records share."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from vsense.analysis.fatigue import FatigueSettings, total_fatigue
-from vsense.common.errors import InputError
+from vsense.common.errors import InputError, VsenseError
 from vsense.common.notices import collect
 from vsense.kalman.steady import check_mode
-from vsense.project.appraisal import with_fatigue_errors
 from vsense.project.calibrating import Calibrated, calibrated
 from vsense.project.estimates_file import check_names
 from vsense.project.job import Identified, Job, Record, identify_file, open_signals
@@ -24,6 +22,9 @@ from vsense.sensing.setup import Setup
 from vsense.structure import model_files
 
 Folder = str | os.PathLike[str] | None
+
+# If none of the first records can be identified, the fault is in the project.
+_MOST_TRIES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +98,7 @@ def with_identification(prepared: Prepared, identified: Record | None) -> Job:
     """The job with the one identification that all records share, if they do."""
     job = prepared.job
     if identified is None and job.table.identify == "once":
-        name, path = next(iter(prepared.records.items()))
-        identify_file(job, name, path)
-        identified = job.results.path("identified", name)
+        identified = job.results.path("identified", identify_once(prepared)[0])
     if identified is None:
         return job
     if isinstance(identified, xr.Dataset):
@@ -110,30 +109,19 @@ def with_identification(prepared: Prepared, identified: Record | None) -> Job:
     return replace(job, shared=shared.for_setup(job.setup))
 
 
-def summarise(
-    prepared: Prepared, details: Mapping[str, dict[str, Any]], failed: Mapping[str, str]
-) -> dict[str, Any]:
-    """The content of `summary.json`."""
-    job = prepared.job
-    inputs = {
-        path: digest for entry in details.values() for path, digest in entry["inputs"].items()
-    }
-    tables = prepared.project.tables.model_dump(mode="json", exclude_unset=True)
-    provenance = job.provenance.plus(inputs, mode=job.mode, project=tables)
-    summary = {
-        **provenance.as_dict(),
-        "title": job.title,
-        "estimator": next(iter(details.values()))["estimator"],
-        "mode": job.mode,
-        "warnings": prepared.warnings,
-        "records": {name: _brief(entry) for name, entry in details.items()},
-        "failed": failed,
-    }
-    if prepared.calibration:
-        summary["calibration"] = prepared.calibration.summary
-    if job.fatigue:
-        summary["fatigue"] = _total_fatigue(list(details.values()), job.fatigue)
-    return summary
+def identify_once(prepared: Prepared) -> tuple[str, dict[str, Any]]:
+    """The name of the first record that can be identified, and the result of that stage."""
+    faults: list[VsenseError] = []
+    for name, path in islice(prepared.records.items(), _MOST_TRIES):
+        try:
+            result = identify_file(prepared.job, name, path)
+        except VsenseError as error:
+            faults.append(error)
+            continue
+        if faults:
+            prepared.warnings.append(f"All records use the identification of {path}: {faults[0]}")
+        return name, result
+    raise faults[0]
 
 
 def _settings(project: Project) -> dict[str, Any]:
@@ -158,29 +146,3 @@ def _for_rate_of(records: list[Any], project: Project, setup: Setup) -> Setup:
             continue
         return project.setup(rate)
     return setup
-
-
-def _brief(details: dict[str, Any]) -> dict[str, Any]:
-    left_out = ("format", "vsense_version", "settings", "inputs", "key", "skipped")
-    brief = {key: value for key, value in details.items() if key not in left_out}
-    brief["channels"] = {
-        name: {key: value for key, value in entry.items() if not key.endswith("fatigue")}
-        for name, entry in details["channels"].items()
-    }
-    if tests := details["optimality"]:
-        brief["optimality"] = {k: v for k, v in tests.items() if k != "autocorrelation"}
-    return brief
-
-
-def _total_fatigue(records: list[dict[str, Any]], settings: FatigueSettings) -> dict[str, Any]:
-    totals = {}
-    for name, first in records[0]["channels"].items():
-        entries = [record["channels"][name] for record in records]
-        if "fatigue" not in first:
-            continue
-        total = total_fatigue((entry["fatigue"] for entry in entries), settings)
-        if all("reference_del" in entry for entry in entries):
-            reference = total_fatigue((entry["reference_fatigue"] for entry in entries), settings)
-            total |= {f"reference_{key}": value for key, value in reference.items()}
-        totals[name] = with_fatigue_errors({"unit": first["unit"], **total})
-    return totals

@@ -24,6 +24,12 @@ class Results:
         return read_json(self.folder / "summary.json", "vsense run")
 
     @property
+    def statistics(self) -> xr.Dataset:
+        """Each record's statistics, scores and fitted parameters, as in `statistics.csv`."""
+        with open_result(self.folder / "statistics.nc", "vsense run") as dataset:
+            return dataset.load()
+
+    @property
     def report(self) -> Path:
         return self.folder / "report.html"
 

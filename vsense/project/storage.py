@@ -11,12 +11,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
+import xarray as xr
 
 from vsense.common.errors import InputError
 from vsense.common.version import __version__
 
 RESULT_FORMAT = 1
+_TEMPORARY = f".{'[0-9a-f]' * 12}.tmp"
 
 
 class Staging:
@@ -68,6 +71,43 @@ class Staging:
         for path in self._outdated:
             with _write_faults(path):
                 path.unlink(missing_ok=True)
+
+
+@contextmanager
+def clearing_leftovers(folder: Path) -> Iterator[None]:
+    """Delete the temporary files of a killed run: those that stay as they are during a block."""
+
+    def present() -> set[tuple[Path, int]]:
+        found = set()
+        for path in (*folder.glob(_TEMPORARY), *folder.glob(f"*/{_TEMPORARY}")):
+            with suppress(OSError):
+                found.add((path, path.stat().st_mtime_ns))
+        return found
+
+    before = present()
+    yield
+    for path, _ in before and before & present():
+        with suppress(OSError):
+            path.unlink()
+
+
+def write_plain(dataset: xr.Dataset, path: Path) -> None:
+    """`to_netcdf` for numbers and labels that need no encoding, in a third of its time."""
+    labels = [name for name in dataset.coords if name not in dataset.dims]
+    with netCDF4.Dataset(path, "w") as file:
+        file.setncatts(dataset.attrs)
+        for axis, size in dataset.sizes.items():
+            file.createDimension(str(axis), size)
+        # All are defined first, since each change between defining and writing flushes the file.
+        for name, variable in dataset.variables.items():
+            kind = str if variable.dtype.kind in "OU" else variable.dtype
+            stored = file.createVariable(str(name), kind, tuple(map(str, variable.dims)))
+            stored.setncatts(variable.attrs)
+            own = [str(x) for x in labels if set(dataset.variables[x].dims) <= set(variable.dims)]
+            if own and name not in dataset.coords:
+                stored.setncattr("coordinates", " ".join(own))
+        for name, variable in dataset.variables.items():
+            file.variables[str(name)][:] = variable.values
 
 
 @contextmanager
