@@ -8,9 +8,11 @@ from vsense.common.notices import VsenseWarning
 from vsense.common.version import __version__
 
 if TYPE_CHECKING:
+    from vsense.commands.compare import compare
     from vsense.commands.single import estimate, identify, simulate
     from vsense.commands.stages import run
     from vsense.commands.starting import init, list_estimators
+    from vsense.commands.validate import validate
     from vsense.project.project import load_project
     from vsense.project.results import Results
     from vsense.records.readers import read_record
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 # Imported on first use, so that the command line starts without the numerical libraries.
 _HOMES = {
     "Results": "project.results",
+    "compare": "commands.compare",
     "estimate": "commands.single",
     "identify": "commands.single",
     "init": "commands.starting",
@@ -26,6 +29,7 @@ _HOMES = {
     "read_record": "records.readers",
     "run": "commands.stages",
     "simulate": "commands.single",
+    "validate": "commands.validate",
 }
 
 __all__ = [
@@ -36,6 +40,7 @@ __all__ = [
     "VsenseError",
     "VsenseWarning",
     "__version__",
+    "compare",
     "estimate",
     "identify",
     "init",
@@ -44,6 +49,7 @@ __all__ = [
     "read_record",
     "run",
     "simulate",
+    "validate",
 ]
 
 

@@ -1,0 +1,70 @@
+"""Every estimator side by side."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from vsense.commands.single import Source
+from vsense.common.errors import MethodError, located
+from vsense.common.notices import collect, warn
+from vsense.project.comparing import HELD_OUT, compare_methods, comparison_dataset, methods_of
+from vsense.project.judging import chosen_records
+from vsense.project.pipeline import Folder, prepare
+from vsense.project.project import load_project
+from vsense.project.storage import Staging, hashes
+from vsense.report.comparison import comparison_figure
+from vsense.report.style import save_figure
+
+
+def compare(
+    project: Source,
+    out: Folder = None,
+    *,
+    record: str | None = None,
+    estimators: Sequence[str] | None = None,
+    mode: str = "smoothed",
+) -> xr.Dataset:
+    """Judge every installed estimator, modal expansion and Q = R = I on one record.
+
+    The table is stored as `comparison.json`, with `figures/comparison.png`.
+
+    Parameters
+    ----------
+    record : the name of one of the project's records; by default the first
+    estimators : the names of those to compare with the baselines; by default all
+
+    Returns
+    -------
+    On the axes `method`, the best first, and `channel`: the scores against the references,
+    `prediction_error`, `whiteness`, `predictable` and `seconds`. A method that fails has NaN, and
+    its cause in `failure`.
+    """
+    project = load_project(project)
+    methods = methods_of(project, [estimators] if isinstance(estimators, str) else estimators)
+    prepared = prepare(project, out, mode=mode)
+    job = prepared.job
+    ((name, path),) = chosen_records(prepared.records, record, 1).items()
+    inputs = hashes([path], job.folder)
+    with collect() as warnings, located(str(path)), job.signals(path) as signals:
+        rows = compare_methods(job, signals, methods)
+    for message in (*prepared.warnings, *warnings):
+        warn(message)
+    if all(row["failure"] for row in rows.values()):
+        causes = dict.fromkeys(row["failure"] for row in rows.values())
+        raise MethodError("\n  ".join([f"{path}: every method failed:", *causes]))
+    options = {label: method.options.model_dump(mode="json") for label, method in methods.items()}
+    content = {
+        **job.provenance.plus(inputs, mode=job.mode, methods=options).as_dict(),
+        "title": job.title,
+        "record": name,
+        "mode": job.mode,
+        "held_out": HELD_OUT,
+        "independent": job.calibrated_on.isdisjoint(inputs.values()),
+        "warnings": [*prepared.warnings, *warnings],
+        "methods": rows,
+    }
+    dataset, folder = comparison_dataset(content), job.results.folder
+    with Staging() as staging:
+        save_figure(comparison_figure(dataset), folder / "figures" / "comparison.png", staging)
+        staging.json(folder / "comparison.json", content)
+    return dataset
