@@ -45,6 +45,8 @@ class Problem:
     band : the edges in Hz of the zero-phase filter that the record has been through, if any
     pieces : the row ranges without long gaps, each short enough for memory
     read : gives y and u for a range of rows, with short gaps filled
+    smoothing : (r, J), for a model with a first-order hold. If the forces are smooth between
+        samples and not straight, v gains smoothing (2 f(k) - f(k+1) - f(k-1)).
     """
 
     system: System
@@ -59,6 +61,7 @@ class Problem:
     scales: Scales
     pieces: tuple[range, ...]
     read: Callable[[range], tuple[Array, Array]]
+    smoothing: Array | None = None
 
     @property
     def y(self) -> Array:

@@ -13,15 +13,19 @@ from vsense.kalman import KalmanFilter, System, Targets
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
-    """Responses beside the sensors, z = C x + D u + H f."""
+    """Responses beside the sensors, z = C x + D u + H f, with their `Problem.smoothing`."""
 
     C: Array
     D: Array
     H: Array
+    smoothing: Array
 
     @classmethod
     def none(cls, problem: Problem) -> "Outputs":
-        return cls(problem.system.C[:0], problem.system.D[:0], problem.H[:0])
+        return cls(problem.system.C[:0], problem.system.D[:0], problem.H[:0], problem.H[:0])
+
+    def __getitem__(self, rows: list[int]) -> "Outputs":
+        return Outputs(self.C[rows], self.D[rows], self.H[rows], self.smoothing[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +70,17 @@ class Realisation:
 def from_sources(problem: Problem, sources: Sources, outputs: Outputs) -> Realisation:
     """Give each coloured noise its own states."""
     system, r = _with_outputs(problem, outputs), len(problem.sensors)
-    n, c = len(system.A), len(system.C)
+    forces, labels = np.vstack([problem.G, problem.H, outputs.H]), []
+    if sources.smooth and problem.smoothing is not None:
+        smoothing = np.vstack([problem.smoothing, outputs.smoothing])
+        system, forces = _with_delays(system, forces, smoothing)
+        labels = [f"{name} at {when}" for when in ("k", "k-1") for name in problem.forces]
+    n, c, delays = len(system.A), len(system.C), len(labels)
     # Each force and each sensor's noise is a column, on the states and then the outputs.
-    columns = np.hstack([np.vstack([problem.G, problem.H, outputs.H]), np.eye(n + c, r, -n)])
+    columns = np.hstack([forces, np.eye(n + c, r, -n)])
     names = [*problem.forces, *(f"{name} noise" for name in problem.sensors)]
     white = np.zeros((n + c, n + c))
-    dynamics, drives, couplings, labels = [system.A], [], [np.empty((n + c, 0))], []
+    dynamics, drives, couplings = [system.A], [], [np.empty((n + c, 0))]
     for number, component in enumerate(sources.components, 1):
         variances = np.concatenate([component.forces, component.sensors])
         if component.shape.kind == "white":
@@ -86,7 +95,7 @@ def from_sources(problem: Problem, sources: Sources, outputs: Outputs) -> Realis
                 f"{names[j]}, component {number} ({component.shape.label}), state {i + 1}"
                 for i in range(len(shaping.A))
             ]
-    A, coupling, k = scipy.linalg.block_diag(*dynamics), np.hstack(couplings), len(labels)
+    A, coupling, k = scipy.linalg.block_diag(*dynamics), np.hstack(couplings), len(labels) - delays
     A[:n, n:] = coupling[:n]
     order = [*range(n), *range(n + c, n + c + k), *range(n, n + c)]
     return Realisation(
@@ -97,6 +106,16 @@ def from_sources(problem: Problem, sources: Sources, outputs: Outputs) -> Realis
         scipy.linalg.block_diag(white, *drives)[np.ix_(order, order)],
         tuple(labels),
     )
+
+
+def _with_delays(system: System, forces: Array, smoothing: Array) -> tuple[System, Array]:
+    """The system with the states f(k) and f(k-1), and how f(k+1) acts on its states and outputs."""
+    n, J = len(system.A), forces.shape[1]
+    A = scipy.linalg.block_diag(system.A, np.eye(2 * J, k=-J))
+    A[:n, n : n + J] = forces[:n]
+    C = np.hstack([system.C, forces[n:] + 2 * smoothing, -smoothing])
+    delayed = System(A, np.pad(system.B, ((0, 2 * J), (0, 0))), C, system.D)
+    return delayed, np.vstack([np.eye(n + 2 * J, J, -n), -smoothing])
 
 
 def from_covariances(problem: Problem, found: Covariances, outputs: Outputs) -> Realisation:

@@ -66,11 +66,12 @@ class Sources:
     """The noise in its physical form, as a sum of components.
 
     Q, R and S follow from it, with further states for the components that are not white. It gives
-    true standard deviations, and estimates of the loads.
+    true standard deviations, and estimates of the loads. With `smooth`, `Problem.smoothing` applies.
     """
 
     components: tuple[Component, ...]
     diagnostics: Diagnostics = field(default_factory=dict)
+    smooth: bool = False
 
 
 NoiseModel = Covariances | Gain | Sources

@@ -12,9 +12,10 @@ from vsense.common.samples import Array
 from vsense.estimators import Problem
 from vsense.fitting.colours import add_colours, pruned
 from vsense.fitting.mixture import Mixture, Reach, white_terms
-from vsense.fitting.noise import MOST_COLOURS, reach_of, refit
+from vsense.fitting.noise import MOST_COLOURS, reach_of
 from vsense.fitting.periodogram import Transfer
 from vsense.fitting.scoring import Limits, minimise
+from vsense.fitting.whitening import refit
 
 # Damping ratios added in turn. Wide peaks overlap the true ones from afar, and so lead to them.
 _BLURS = (0.05, 0.02)
@@ -107,10 +108,8 @@ class _Joint:
     def _change(self, record: int, position: int) -> Transfer:
         parameters, noise = self.parameters.copy(), self.noises[record]
         parameters[position] += _DIFFERENCE
-        near, here = (
-            noise.data.transfer(self.family.problem(record, parameters, self.blur)),
-            noise.transfer,
-        )
+        moved = noise.with_model(self.family.problem(record, parameters, self.blur))
+        near, here = moved.transfer, noise.transfer
         return Transfer(
             (near.columns - here.columns) / _DIFFERENCE, (near.inputs - here.inputs) / _DIFFERENCE
         )
@@ -129,7 +128,9 @@ def _fit(family: Family) -> Fitted:
     problems = [family.problem(i, zero, _BLURS[0]) for i in range(family.records)]
     broad = [reach_of(problem, _BROAD) for problem in problems]
     noises = tuple(
-        add_colours(refit(problem, white_terms(problem), reach, whole=False), reach, _FEW_COLOURS)
+        add_colours(
+            refit(problem, white_terms(problem), False, reach, whole=False), reach, _FEW_COLOURS
+        )
         for problem, reach in zip(problems, broad, strict=True)
     )
     joint = _Joint(family, zero, _BLURS[0], coarse, noises)
@@ -168,7 +169,9 @@ def _whitened(joint: _Joint, reaches: list[Reach], colours: int) -> _Joint:
     for i, (noise, reach) in enumerate(zip(joint.noises, reaches, strict=True)):
         problem = joint.family.problem(i, joint.parameters, joint.blur)
         width = 2 * _BIN_WIDTH if joint.blur else _BIN_WIDTH
-        noise = refit(problem, pruned(noise), reach, whole=not joint.blur, width=width)
+        noise = refit(
+            problem, pruned(noise), noise.smooth, reach, whole=not joint.blur, width=width
+        )
         noises.append(add_colours(noise, reach, colours))
     caution = max(1.0, float(np.mean([noise.whittle.dispersion for noise in noises])))
     return replace(joint, noises=tuple(noises), caution=caution)

@@ -6,12 +6,15 @@ import numpy as np
 
 from vsense.common.samples import Array
 from vsense.estimators import Shape
+from vsense.estimators.problem import ANYWHERE
 from vsense.fitting.mixture import Mixture, Reach, Term, force_groups
+from vsense.fitting.whitening import evened
 from vsense.fitting.scoring import minimise
 
 _STATES = {"white": 0, "slow": 1, "resonant": 2, "band": 4}
 _MOST_STATES = 160
 _TRIED = 3
+_SECOND_CHOICE = 0.7
 # Levels at which a candidate is screened, over the one that the score test suggests.
 _STRENGTHS = np.array([0.03, 0.2, 1.0, 5.0, 30.0, 300.0])
 # A member that nowhere makes this share of the spectrum is not worth its states.
@@ -28,26 +31,70 @@ def add_colours(fit: Mixture, reach: Reach, most: int) -> Mixture:
     """Add terms, up to `most` coloured ones, while Schwarz's (1978) criterion improves.
 
     A likelihood gain counts for less where the data scatter about the model by more than chance,
-    as they do if the model is wrong.
+    as they do if the model is wrong. A term that later ones have made needless goes again.
     """
-    while sum(term.shape.kind != "white" for term in fit.terms) < most:
+    for _ in range(2 * most):
         price = max(fit.whittle.dispersion, 1.0) * np.log(2 * fit.data.counts.sum()) / 2
-        trials = [
-            fit.with_terms((*fit.terms, candidate.term))
-            for candidate in _candidates(fit, reach)
-            if candidate.gain > 1.5 * price
-        ]
-        if not trials:
+        fit = _better_hold(fit, reach, price)
+        is_full = sum(term.shape.kind != "white" for term in fit.terms) >= most
+        grown = None if is_full else _grown(fit, reach, price)
+        if grown is None:
             break
-        best = min(
-            (minimise(trial, trial.limits(reach), 6, 0.5) for trial in trials[:_TRIED]),
-            key=lambda trial: trial.value + price * trial.freedom,
-        )
-        best = minimise(best, best.limits(reach), 30, 0.1)
-        if fit.whittle.value - best.whittle.value < price * max(best.freedom - fit.freedom, 2):
-            break
-        fit = best
+        fit = _thinned(evened(grown, reach), reach, price)
     return fit
+
+
+def _better_hold(fit: Mixture, reach: Reach, price: float) -> Mixture:
+    """With forces smooth or straight between samples. Smooth ones cost states, and must earn them."""
+    if fit.problem.smoothing is None:
+        return fit
+    other = Mixture.of(fit.problem, fit.data, fit.terms, not fit.smooth)
+    other = minimise(other, other.limits(reach), 8, 0.5)
+    return other if fit.value - other.value > (2 * price if other.smooth else 0) else fit
+
+
+def _grown(fit: Mixture, reach: Reach, price: float) -> Mixture | None:
+    candidates = [c for c in _candidates(fit, reach) if c.gain > 1.5 * price]
+    candidates.sort(key=lambda c: -_merit(fit, c.term, c.gain, price))
+    trials = [fit.with_terms((*fit.terms, c.term)) for c in candidates[:_TRIED]]
+    trials = [minimise(trial, trial.limits(reach), 6, 0.5) for trial in trials]
+    if not trials:
+        return None
+    best = max(trials, key=lambda t: _merit(t, t.terms[-1], _net_gain(fit, t, price), price))
+    best = minimise(best, best.limits(reach), 30, 0.1)
+    return best if _net_gain(fit, best, price) > 0 else None
+
+
+def _thinned(fit: Mixture, reach: Reach, price: float) -> Mixture:
+    """Without the one earlier term that can best be spared, if it can."""
+    coloured = [term for term in fit.terms[:-1] if term.shape.kind != "white"]
+    trials = [fit.with_terms(tuple(t for t in fit.terms if t is not term)) for term in coloured]
+    if not trials:
+        return fit
+    least = min(trials, key=lambda trial: trial.whittle.value)
+    least = minimise(least, least.limits(reach), 6, 0.5)
+    return fit if _net_gain(least, fit, price) > 0 else least
+
+
+def _net_gain(simpler: Mixture, richer: Mixture, price: float) -> float:
+    gain = simpler.whittle.value - richer.whittle.value
+    return gain - price * max(richer.freedom - simpler.freedom, 2)
+
+
+def _merit(fit: Mixture, term: Term, gain: float, price: float) -> float:
+    """The rank of a term among others that explain the same part of the spectrum.
+
+    Named loads come before forces anywhere, and a force before a resonance of the sensors alone.
+    Of equals the smaller wins, since a huge load that the sensors barely see would wreck the
+    estimate.
+    """
+    problem, first = fit.problem, term.members[0]
+    if first >= len(problem.forces):
+        gain *= 1.0 if term.shape.kind == "slow" else _SECOND_CHOICE
+    elif problem.groups[first] == ANYWHERE and len(force_groups(problem)) > 1:
+        gain *= _SECOND_CHOICE**2
+    density = term.shape.density(fit.data.angles, problem.sample_rate)
+    return gain - price / 2 * float(np.log(term.levels.sum() * (density @ fit.data.counts)))
 
 
 def pruned(fit: Mixture) -> tuple[Term, ...]:
@@ -81,15 +128,15 @@ def _candidates(fit: Mixture, reach: Reach) -> list[_Candidate]:
                 best = int(np.argmax(np.where(kinds == kind, gains, -np.inf)))
                 term = Term(shapes[best], members, np.full(len(members), levels[best]))
                 found.append(_Candidate(float(gains[best]), term))
-    return sorted(found, key=lambda candidate: -candidate.gain)
+    return found
 
 
 def _shapes(reach: Reach) -> list[Shape]:
-    def spaced(step: float) -> list[float]:
-        count = int(np.log(reach.highest / reach.lowest) / step) + 2
-        return np.geomspace(reach.lowest, reach.highest, count).tolist()
+    def spaced(step: float, lowest: float = reach.lowest_peak) -> list[float]:
+        count = int(np.log(reach.highest / lowest) / step) + 2
+        return np.geomspace(lowest, reach.highest, count).tolist()
 
-    shapes = [Shape("slow", hertz) for hertz in spaced(0.7)]
+    shapes = [Shape("slow", hertz) for hertz in spaced(0.7, reach.lowest_corner)]
     for damping in (0.3, 0.08, 0.02):
         if damping >= reach.narrowest:
             shapes += [Shape("resonant", hertz, damping) for hertz in spaced(1.5 * damping)]

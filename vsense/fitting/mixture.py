@@ -49,7 +49,8 @@ class Term:
 class Reach:
     """The frequencies in Hz that a coloured term may take, and its least damping."""
 
-    lowest: float
+    lowest_corner: float
+    lowest_peak: float
     highest: float
     narrowest: float
 
@@ -62,17 +63,20 @@ class Mixture:
     data: Periodogram
     transfer: Transfer
     terms: tuple[Term, ...]
+    smooth: bool
     start: Array
 
     @classmethod
-    def of(cls, problem: Problem, data: Periodogram, terms: tuple[Term, ...]) -> "Mixture":
-        return cls(problem, data, data.transfer(problem), terms, _joined(terms))
+    def of(
+        cls, problem: Problem, data: Periodogram, terms: tuple[Term, ...], smooth: bool
+    ) -> "Mixture":
+        return cls(problem, data, data.transfer(problem, smooth), terms, smooth, _joined(terms))
 
     def with_terms(self, terms: tuple[Term, ...]) -> "Mixture":
         return replace(self, terms=terms, start=_joined(terms))
 
     def with_model(self, problem: Problem) -> "Mixture":
-        return replace(self, problem=problem, transfer=self.data.transfer(problem))
+        return replace(self, problem=problem, transfer=self.data.transfer(problem, self.smooth))
 
     def at(self, x: Array) -> "Mixture":
         ends = np.cumsum([len(term.x) for term in self.terms])
@@ -128,9 +132,11 @@ class Mixture:
         for term in self.terms:
             is_floor = term.shape.kind == "white" and term.members[0] >= len(self.problem.forces)
             rows += [(_LEAST_NOISE if is_floor else 1e-16, 1e14, 3.0, 1.0)] * len(term.members)
-            width = 1.0 if term.shape.kind == "slow" else min(4 * term.shape.damping, 0.5)
-            shape = [(reach.lowest, reach.highest, width, 0), (reach.narrowest, _WIDEST, 0.7, 0)]
-            rows += shape[: _SHAPE_PARAMETERS[term.shape.kind]]
+            if term.shape.kind == "slow":
+                rows.append((reach.lowest_corner, reach.highest, 1.0, 0))
+            elif term.shape.kind != "white":
+                rows.append((reach.lowest_peak, reach.highest, min(4 * term.shape.damping, 0.5), 0))
+                rows.append((reach.narrowest, _WIDEST, 0.7, 0))
         lower, upper, step, is_level = np.array(rows).T
         return Limits(np.log(lower), np.log(upper), step, is_level > 0)
 
@@ -167,15 +173,14 @@ def white_terms(problem: Problem) -> tuple[Term, ...]:
     return (*terms, Term(Shape(), J + np.arange(r), np.full(r, 0.01)))
 
 
-def as_sources(problem: Problem, terms: tuple[Term, ...]) -> Sources:
+def as_sources(problem: Problem, terms: tuple[Term, ...], smooth: bool) -> Sources:
     """The white terms as one component, and a component for each other term."""
     levels, J = _levels(problem, terms), len(problem.forces)
     white = np.array([term.shape.kind == "white" for term in terms])
     rows = [levels[white].sum(0), *levels[~white]]
     shapes = [Shape(), *(term.shape for term in terms if term.shape.kind != "white")]
-    return Sources(
-        tuple(Component(row[:J], row[J:], shape) for row, shape in zip(rows, shapes, strict=True))
-    )
+    parts = (Component(row[:J], row[J:], shape) for row, shape in zip(rows, shapes, strict=True))
+    return Sources(tuple(parts), smooth=smooth)
 
 
 def _levels(problem: Problem, terms: tuple[Term, ...]) -> Array:

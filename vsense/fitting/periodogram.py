@@ -28,6 +28,7 @@ class Periodogram:
     gram : (K, r + m, r + m), their mean of [e; u] [e; u]*
     whitening : (K, r, r), W
     baseline : (K, r, m), W T
+    width, whole : the arguments of `periodogram` that made it
     """
 
     angles: Array
@@ -35,12 +36,17 @@ class Periodogram:
     gram: Array
     whitening: Array
     baseline: Array
+    width: float
+    whole: bool
 
-    def transfer(self, problem: Problem) -> "Transfer":
+    def transfer(self, problem: Problem, smooth: bool) -> "Transfer":
         """How a model's inputs, forces and sensor noise would show in these innovations."""
         system, m = problem.system, problem.system.B.shape[1]
         drives, direct = np.hstack([system.B, problem.G]), np.hstack([system.D, problem.H])
-        response = self.whitening @ System(system.A, drives, system.C, direct).response(self.angles)
+        response = System(system.A, drives, system.C, direct).response(self.angles)
+        if smooth and problem.smoothing is not None:
+            response[:, :, m:] += np.multiply.outer(2 - 2 * np.cos(self.angles), problem.smoothing)
+        response = self.whitening @ response
         columns = np.concatenate([response[:, :, m:], self.whitening], axis=2)
         return Transfer(columns, response[:, :, :m] - self.baseline)
 
@@ -69,7 +75,9 @@ def periodogram(problem: Problem, rough: Sources, width: float, whole: bool = Tr
     gram = np.zeros((len(edges), size, size), complex)
     for y, u in segments:
         angles, spectra = _transform(np.hstack([kalman.innovations(y, u), u]))
-        inside = slice(*np.searchsorted(angles, [max(low, 1e-12), min(high, np.pi) * (1 - 1e-9)]))
+        # Taking out the mean and an accelerometer's drift has changed the lowest frequencies.
+        ends = [max(low * (1 - 1e-9), 2.5 * angles[1]), min(high, np.pi) * (1 - 1e-9)]
+        inside = slice(*np.searchsorted(angles, ends))
         angles, spectra = angles[inside], spectra[inside]
         if problem.band is not None:
             spectra /= band_gain(problem.band, rate, angles * rate / (2 * np.pi))[:, None]
@@ -93,7 +101,8 @@ def periodogram(problem: Problem, rough: Sources, width: float, whole: bool = Tr
         np.hstack([np.eye(r), system.D]),
     ).response(angles)
     gram = gram[filled] / counts[:, None, None]
-    return Periodogram(angles, counts, gram, closed[:, :, :r].copy(), closed[:, :, r:].copy())
+    whitening, baseline = closed[:, :, :r].copy(), closed[:, :, r:].copy()
+    return Periodogram(angles, counts, gram, whitening, baseline, width, whole)
 
 
 def _edges(length: int, width: float) -> Array:

@@ -59,7 +59,6 @@ def identify_record(
     loads = _reported_loads(problem, noise)
     kept = [*range(q), *(q + j for j in loads)]
     scaled = checked.realisation.select(list(range(r)), [r + row for row in kept])
-    outputs = Outputs(outputs.C[kept], outputs.D[kept], outputs.H[kept])
     inputs = tuple(c for c in setup.inputs if c.name in posed.inputs)
     forces = [posed.plant.forces[j] for j in loads]
     true_error = checked.true_error
@@ -76,7 +75,7 @@ def identify_record(
         true_error,
         problem.scales.inputs**2,
         {c.name: signals.mean[c.name] for c in sensors + inputs},
-        static_model(problem, noise, outputs),
+        static_model(problem, noise, outputs[kept]),
         out_of_band(scaled, problem) if true_error else np.zeros((3, len(kept))),
         widening(scaled, problem) if true_error else np.ones(len(kept)),
         method.estimator.name,
@@ -90,7 +89,8 @@ def _with_forces(outputs: Outputs, problem: Problem) -> Outputs:
     """The forces themselves as further outputs."""
     below = ((0, len(problem.forces)), (0, 0))
     H = np.vstack([outputs.H, np.diag(problem.scales.forces)])
-    return Outputs(np.pad(outputs.C, below), np.pad(outputs.D, below), H)
+    C, D, smoothing = (np.pad(rows, below) for rows in (outputs.C, outputs.D, outputs.smoothing))
+    return Outputs(C, D, H, smoothing)
 
 
 def _reported_loads(problem: Problem, noise: NoiseModel) -> list[int]:

@@ -38,12 +38,14 @@ class Plant:
     ----------
     basis : (n, n), the states that the user knows are ``basis @ x``
     states : their labels
+    smoothing : as `Problem.smoothing`, for every response channel
     """
 
     system: System
     forces: tuple[Force, ...]
     basis: Array
     states: tuple[str, ...]
+    smoothing: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,3 +126,19 @@ def discretise(modal: ModalModel, orders: Array, direct: Array, step: float, hol
     if hold == "zero-order":
         return System(advance, held, C, D)
     return System(advance, held - ramp + advance @ ramp, C, D + C @ ramp)
+
+
+def smoothing(modal: ModalModel, orders: Array, direct: Array, step: float) -> Array:
+    """What a first-order hold gets wrong if forces are smooth, per unit of 2 - 2 cos(Ω step).
+
+    Straight lines between samples have images around each multiple n of the sample rate, of size
+    (Ω step / 2πn)², which alias back. This takes them out, to second order in Ω, and adds the
+    acceleration of the static modes. It matters where a mode is near the Nyquist frequency and
+    the sensors are precise. Arguments are as for `discretise`.
+    """
+    turns = 2 * np.pi * np.arange(1, 21)[:, None]
+    images = 2 * (1 / (turns**2 * (modal.omega**2 - (turns / step) ** 2))).sum(0)
+    displacement = modal.outputs * images @ modal.loads + modal.residual / 12
+    acceleration = modal.outputs * (1 / 12 - modal.omega**2 * images) @ modal.loads
+    acceleration += direct / 12 + modal.residual / step**2
+    return -np.choose(orders[:, None], [displacement, 0.0, acceleration])

@@ -44,10 +44,12 @@ class Posed:
         rows = _positions(names, self.setup.responses)
         system, m = self.plant.system, len(self.setup.inputs)
         scales, measured = self.problem.scales, _positions(self.inputs, self.setup.inputs)
+        smoothing = 0 * system.D[:, m:] if self.plant.smoothing is None else self.plant.smoothing
         return Outputs(
             system.C[rows] * self.state_scale,
             system.D[rows][:, measured] * scales.inputs,
             system.D[rows][:, m:] * scales.forces,
+            smoothing[rows] * scales.forces,
         )
 
     def corrected(self, correction: Correction) -> "Posed":
@@ -62,7 +64,9 @@ class Posed:
         B = drives[:, _positions(self.inputs, self.setup.inputs)] * scales.inputs
         system = System(plant.system.A, B, rows.C / sizes, rows.D / sizes)
         G, H = drives[:, m:] * scales.forces, rows.H / sizes
-        return replace(posed, problem=replace(problem, system=system, G=G, H=H, scales=scales))
+        smoothing = None if plant.smoothing is None else rows.smoothing / sizes
+        problem = replace(problem, system=system, G=G, H=H, scales=scales, smoothing=smoothing)
+        return replace(posed, problem=problem)
 
 
 def pose(

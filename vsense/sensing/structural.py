@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.estimators.problem import ANYWHERE
-from vsense.sensing.plant import Correction, Force, Hold, Plant, discretise
+from vsense.sensing.plant import Correction, Force, Hold, Plant, discretise, smoothing
 from vsense.sensing.setup import Setup, make_channel, naming
 from vsense.sensing.tables import Layout, Load, Response
 from vsense.structure import ModalModel, Reduced, Structure, reduce_structure
@@ -70,7 +70,10 @@ class StructuralSetup(Setup):
             shapes, labels = np.diag(peaks[elastic]), tuple(f"mode {i + 1}" for i in elastic)
         basis = scipy.linalg.block_diag(shapes / modal.omega[elastic], shapes)
         states = tuple(f"{kind} {at}" for kind in ("displacement", "velocity") for at in labels)
-        return Plant(system, forces, basis, states)
+        if self.hold == "zero-order":
+            return Plant(system, forces, basis, states)
+        smooth = smoothing(modal, orders, direct, 1 / sample_rate)[:, len(self.inputs) :]
+        return Plant(system, forces, basis, states, smooth)
 
     def stride(self, sample_rate: float, band: tuple[float, float] | None) -> int:
         if band is None or self.hold == "zero-order":
