@@ -23,6 +23,7 @@ from vsense.estimators import (
 )
 from vsense.kalman import System, spectral_radius
 from vsense_estimators._correlations import autocovariances
+from vsense_estimators._guesses import whitener
 from vsense_estimators._semidefinite import semidefinite_least_squares
 from vsense_estimators._typical import typical_sizes
 
@@ -132,7 +133,6 @@ def _refit(
         L = kalman.predictor_gain
         lags = given_lags or min(max(_memory(system, L), 2 * _fewest_lags(system)), most_lags)
         observed = autocovariances((kalman.innovations(y, u) for y, u in problem.segments()), lags)
-        _check_independent(observed[0])
         if made:
             # Twice the negative log-likelihood, up to a constant.
             fits.append((problem.length * np.linalg.slogdet(observed[0])[1], noise))
@@ -165,7 +165,7 @@ def fit(
     X, (d, d), or its diagonal, (d,), if only that is fitted
     """
     n, d = len(L), columns.shape[1]
-    whiten = np.linalg.inv(np.linalg.cholesky(observed[0]))
+    whiten = whitener(observed[0])
     observed = whiten @ observed @ whiten.T
     F, C = system.A - L @ system.C, whiten @ system.C
     blocks = [C]
@@ -210,15 +210,6 @@ def _memory(system: System, L: NDArray) -> int:
 
 def _fewest_lags(system: System) -> int:
     return math.ceil(len(system.A) / len(system.C))
-
-
-def _check_independent(covariance: NDArray) -> None:
-    sizes = np.sqrt(np.diag(covariance))
-    if not sizes.all() or np.linalg.eigvalsh(covariance / np.outer(sizes, sizes))[0] < 1e-12:
-        raise MethodError(
-            "a sensor has no noise of its own: it follows exactly from the others or from the "
-            "inputs. Leave it out"
-        )
 
 
 def _check_lags(problem: Problem, given: int | None) -> None:

@@ -151,7 +151,7 @@ def doubled_sensor():
         (small(100), {"lags": 50}, "200 are needed"),
         (case.large(500, 3, 10), {}, "too large .* Keep fewer modes"),
         (case.large(120, 10, 10), {"structure": "free"}, "too large .* 'physical'"),
-        (doubled_sensor(), {}, "follows exactly from the others"),
+        (doubled_sensor(), {}, "exact copy or sum of others"),
         (replace(small(500), G=0 * G, H=0 * H), {}, "no unmeasured force reaches a sensor"),
     ],
 )
