@@ -16,6 +16,7 @@ from vsense_estimators._guesses import with_gain
 from vsense_estimators.carew import solve_by_products
 from vsense_estimators.mehra import unique_covariances
 
+from tests.chain_case import Chain
 from tests.estimators.white_noise_cases import Case, identified, random_case, scalar
 from vsense.estimators import MethodError, Problem
 from vsense.kalman import System
@@ -53,12 +54,19 @@ def test_no_product_reaches_across_a_gap():
     np.testing.assert_allclose(found.ravel(), np.array([3 + 8, 2 + 4, 1]) / 5)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_exact_covariances_give_the_optimal_gain(seed):
-    case = random_case(seed, states=2 + seed % 4, sensors=1 + seed % 3)
+def chain_case():
+    chain = Chain()
+    sizes = chain.noise_sd[:, None]
+    return Case(System(chain.system.A, None, chain.system.C / sizes), chain.G, chain.H / sizes, 1.0)
+
+
+@pytest.mark.parametrize(
+    "case", [chain_case(), *(random_case(seed, 2 + seed % 4, 1 + seed % 3) for seed in range(8))]
+)
+def test_exact_covariances_give_the_optimal_gain(case):
     optimal, A, C = case.optimal_gain, case.system.A, case.system.C
     poor, none = replace(case, noise_sd=5.0).optimal_gain, 0 * optimal
-    outputs = bos.autoregressive(case.covariances(none, 150), 200)
+    outputs = bos.autoregressive(case.covariances(none, 200), 250)
     found = {
         "mehra": corrected(case, poor, solve_by_lyapunov),
         "carew": corrected(case, poor, solve_by_products),
