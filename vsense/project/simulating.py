@@ -1,30 +1,33 @@
 """A project's simulated records."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from vsense.common.errors import InputError
+from vsense.common.notices import warn
 from vsense.common.units import cf_unit
 from vsense.project.estimates_file import unit_of, unit_size, variable_name
 from vsense.project.project import Project
 from vsense.project.results import open_result
-from vsense.project.storage import Provenance, Staging, hashes
+from vsense.project.storage import Provenance, Staging, hashes, to_json
 from vsense.sensing.simulation import Simulation, Simulator
-from vsense.structure import model_files, parse_model
+from vsense.structure import ModelSpec, model_files, parse_model
 
 _TITLE_END = ": simulated record"
+_TABLES = ("model", "sensors", "inputs", "virtual", "simulation")
+_MOST_CHECKED = 8
 
 
 def simulator_of(project: Project) -> Simulator:
     """The true system of the `[simulation]` table."""
     table = _table(project)
-    spec = parse_model(project.tables.model | table.model, f"{project.path}: [simulation] model")
-    true = replace(
-        project, spec=spec, tables=project.tables.model_copy(update={"calibration": None})
-    )
+    tables = project.tables.model_copy(update={"calibration": None})
+    true = replace(project, spec=_true_spec(project), tables=tables)
     rate = table.sample_rate or project.tables.records.sample_rate
     with project.blamed():
         setup = true.setup(rate, table.true_layout(project.tables.layout))
@@ -52,9 +55,7 @@ def simulated_record(
             attributes["units"] = cf_unit(unit_of(channel), channel.si_unit)
         raw = values[channel.name] / unit_size(channel) / channel.scale
         variables[variable_name(channel.column or channel.name)] = ("time", raw, attributes)
-    settings = project.tables.model_dump(mode="json", exclude_unset=True)
-    inputs = hashes(model_files(project.spec, project.folder), project.folder)
-    provenance = Provenance(settings, inputs).plus(seed=seed, number=number)
+    provenance = simulation_provenance(project).plus(seed=seed, number=number)
     time = np.arange(table.samples) / simulator.sample_rate
     coordinates = {"time": ("time", time, {"long_name": "time", "units": "s"})}
     record = xr.Dataset(variables, coordinates, provenance.attributes(project.title + _TITLE_END))
@@ -62,11 +63,21 @@ def simulated_record(
     return record
 
 
+def simulation_provenance(project: Project) -> Provenance:
+    """The settings and files that a simulated record depends on."""
+    settings = project.tables.model_dump(mode="json", include=set(_TABLES), exclude_defaults=True)
+    if not _table(project).sample_rate:
+        settings["records"] = {"sample_rate": project.tables.records.sample_rate}
+    return Provenance(
+        settings, hashes(model_files(_true_spec(project), project.folder), project.folder)
+    )
+
+
 def write_records(project: Project, folder: Path | None = None) -> list[Path]:
     """Write the records where the project looks for them, or in `folder`."""
     simulator, paths = simulator_of(project), _paths(project, folder)
     for path in filter(Path.exists, paths):
-        if not _is_simulated(path):
+        if _simulated_attributes(path) is None:
             raise InputError(
                 f"{path} is not a simulated record, so it is kept. Choose another --out"
             )
@@ -78,8 +89,40 @@ def write_records(project: Project, folder: Path | None = None) -> list[Path]:
 
 
 def write_missing_records(project: Project) -> None:
-    if project.tables.simulation and not any(map(project.matches, project.record_patterns())):
+    """Simulate if there is no record, and warn of one that was simulated from other settings."""
+    if project.tables.simulation is None:
+        return
+    paths = [path for pattern in project.record_patterns() for path in project.matches(pattern)]
+    if not paths:
         write_records(project)
+    # Records are simulated together, so the oldest few speak for all.
+    for path in sorted(paths, key=lambda path: path.stat().st_mtime)[:_MOST_CHECKED]:
+        if changed := _changed_since(path, project):
+            warn(
+                f"{path} was simulated before {changed} changed, so it does not show the project "
+                "as it is now. Delete the simulated records to have new ones made."
+            )
+            return
+
+
+def _changed_since(path: Path, project: Project) -> str:
+    """What differs between the project and that which simulated a record, if one did."""
+    attributes = _simulated_attributes(path)
+    if attributes is None:
+        return ""
+    now = simulation_provenance(project)
+    then, settings = json.loads(attributes["settings"]), json.loads(to_json(now.settings))
+    changed = [f"[{name}]" for name in _TABLES if then.get(name) != settings.get(name)]
+    if "records" in settings and settings["records"] != then.get("records"):
+        changed.append("[records] sample_rate")
+    files = json.loads(attributes["inputs"])
+    changed += [name for name, digest in now.inputs.items() if files.get(name, digest) != digest]
+    return " and ".join(changed)
+
+
+def _true_spec(project: Project) -> ModelSpec:
+    table = project.tables.model | _table(project).model
+    return parse_model(table, f"{project.path}: [simulation] model")
 
 
 def _table(project: Project) -> Simulation:
@@ -103,9 +146,12 @@ def _paths(project: Project, folder: Path | None) -> list[Path]:
     return [project.folder / pattern.replace("*", name, 1) for name in names]
 
 
-def _is_simulated(path: Path) -> bool:
+def _simulated_attributes(path: Path) -> dict[str, Any] | None:
+    """Those of a record that vsense has simulated, or None for any other file."""
+    if path.suffix != ".nc":
+        return None
     try:
         with open_result(path, "vsense simulate") as dataset:
-            return str(dataset.attrs.get("title")).endswith(_TITLE_END)
+            return dataset.attrs if str(dataset.attrs.get("title")).endswith(_TITLE_END) else None
     except InputError:
-        return False
+        return None

@@ -1,11 +1,13 @@
 """Simulated records, from a `[simulation]` table."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from scipy.linalg import block_diag
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
@@ -17,6 +19,8 @@ from vsense.sensing.setup import Setup
 from vsense.sensing.tables import Layout, Load
 
 _MOST_SAMPLES = 50_000_000
+_NOISE = 0.05
+_UNDAMPED = 1 - 1e-9
 
 NotNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
@@ -25,7 +29,8 @@ Positive = Annotated[float, Field(gt=0)]
 class Signal(Settings):
     """A Gaussian signal in SI: white, slow below `corner_hz`, or resonant at `frequency_hz`.
 
-    `envelope` is the time in seconds at which it peaks, as an earthquake does, before it dies away.
+    `envelope` is the time in seconds at which its size peaks at `sd`, as an earthquake's does,
+    before it dies away.
     """
 
     sd: NotNegative = 1.0
@@ -49,14 +54,29 @@ class Signal(Settings):
             system = Shape("resonant", self.frequency_hz, self.damping).system(sample_rate)
         else:
             return System(0, 0, 0, self.sd)
-        size = np.sqrt(_output_variances(system)[0])
+        size = stationary_rms(system)[0]
         return System(system.A, system.B, system.C * self.sd / size)
+
+    def strength(self, time: Array) -> Array:
+        """The envelope, (t / T)² exp(2 - 2 t / T), which is 1 at its peak T."""
+        if self.envelope is None:
+            return np.ones_like(time)
+        return (time / self.envelope) ** 2 * np.exp(2 - 2 * time / self.envelope)
 
 
 class SimulatedLoad(Load, Signal):
-    """An unmeasured load. With `independent`, each place in `at` gets its own signal."""
+    """An unmeasured load, by default where the project's load of the same name acts.
+
+    With `independent`, each place in `at` gets its own signal.
+    """
 
     independent: bool = False
+
+    @model_validator(mode="after")
+    def _has_places(self) -> Self:
+        if self.independent and not self.at:
+            raise ValueError("`independent` needs the places in `at`")
+        return self
 
 
 class Simulation(Settings):
@@ -75,7 +95,7 @@ class Simulation(Settings):
     sample_rate: Positive | None = None
     records: Annotated[int, Field(strict=True, ge=1, le=1_000_000)] = 1
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
-    noise: NotNegative | dict[str, NotNegative] = 0.05
+    noise: NotNegative | dict[str, NotNegative] = _NOISE
     noise_sd: dict[str, NotNegative] = Field(default_factory=dict)
     inputs: dict[str, Signal] = Field(default_factory=dict)
     loads: dict[str, SimulatedLoad] = Field(default_factory=dict)
@@ -100,7 +120,11 @@ class Simulation(Settings):
         ):
             if unknown := [name for name in given if name not in known]:
                 raise InputError(f"[simulation] {key}: the project has no channel {unknown[0]!r}")
-        return Layout(layout.sensors, layout.inputs, self.true_loads(), layout.virtual)
+        loads = {
+            name: load if load.at or load.quantity else layout.loads.get(name, load)
+            for name, load in self.true_loads().items()
+        }
+        return Layout(layout.sensors, layout.inputs, loads, layout.virtual)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,14 +133,15 @@ class Simulator:
 
     Attributes
     ----------
-    system : its inputs are one for each signal, the measured inputs' first. Its outputs are the
-        sensors, the virtual channels and the measured inputs. Its first states are the plant's.
+    plant : its inputs are the signals, the measured inputs first. Its outputs are the sensors,
+        the virtual channels and the measured inputs.
+    static : the mean of each output
     noise_sd : (sensors,)
     """
 
     setup: Setup
     sample_rate: float
-    system: System
+    plant: System
     signals: tuple[Signal, ...]
     static: Array
     noise_sd: Array
@@ -124,72 +149,132 @@ class Simulator:
     @classmethod
     def build(cls, setup: Setup, table: Simulation, sample_rate: float) -> "Simulator":
         """`setup` is that of `table.true_layout`, on the true model."""
-        plant, m = setup.plant(sample_rate), len(setup.inputs)
+        whole, m = setup.plant(sample_rate), len(setup.inputs)
         loads: Mapping[str, Signal] = table.true_loads() or {
-            force.label: Signal() for force in plant.forces if force.group != force.label
+            force.label: Signal() for force in whole.forces if force.group != force.label
         }
         signals = [table.inputs.get(channel.name, Signal()) for channel in setup.inputs]
         columns = list(range(m))
-        for j, force in enumerate(plant.forces):
+        for j, force in enumerate(whole.forces):
             if force.label in loads:
                 signals.append(loads[force.label])
                 columns.append(m + j)
-        A, B = plant.system.A, plant.system.B[:, columns]
-        C = np.pad(plant.system.C, ((0, m), (0, 0)))
-        D = np.vstack([plant.system.D[:, columns], np.eye(m, len(columns))])
-        system = _in_series([signal.shaping(sample_rate) for signal in signals], System(A, B, C, D))
-        static, means = np.zeros(len(C)), np.array([signal.mean for signal in signals])
-        if means.any():
-            static = C @ np.linalg.solve(np.eye(len(A)) - A, B @ means) + D @ means
-        shares = table.noise if isinstance(table.noise, dict) else {}
-        share = 0.05 if isinstance(table.noise, dict) else table.noise
-        noise = [
-            table.noise_sd[c.name]
-            if c.name in table.noise_sd
-            else shares.get(c.name, share) * np.sqrt(_output_variances(system)[i])
-            for i, c in enumerate(setup.sensors)
-        ]
-        return cls(setup, sample_rate, system, tuple(signals), static, np.array(noise))
+        if not signals:
+            raise InputError("[simulation] has nothing that moves the model. Add `loads`")
+        _check_frequencies(table, sample_rate)
+        plant = System(
+            whole.system.A,
+            whole.system.B[:, columns],
+            np.pad(whole.system.C, ((0, m), (0, 0))),
+            np.vstack([whole.system.D[:, columns], np.eye(m, len(columns))]),
+        )
+        static = _static(plant, np.array([signal.mean for signal in signals]))
+        silent = cls(setup, sample_rate, plant, tuple(signals), static, np.zeros(0))
+        return replace(silent, noise_sd=_noise_sd(table, setup, silent.system))
+
+    @cached_property
+    def system(self) -> System:
+        """From white noise to the plant's outputs. Its first states are the plant's."""
+        return self.driven(())
+
+    def driven(self, given: Collection[int]) -> System:
+        """`system`, but its inputs at the `given` positions are the signals themselves."""
+        return _in_series(self._shaping(given), self.plant)
 
     def record(self, samples: int, rng: np.random.Generator) -> dict[str, Array]:
         """Every channel in SI by its name. References carry no noise."""
-        system, first = self.system, np.zeros(len(self.system.A))
-        steady = np.array([signal.envelope is None for signal in self.signals])
-        if spectral_radius(system.A) < 1 - 1e-9:
-            root = covariance_root(solve_lyapunov(system.A, system.B * steady @ system.B.T))
-            # As many numbers whatever the rank, so that round-off cannot shift the later ones.
-            first = root @ rng.standard_normal(len(first))[len(first) - root.shape[1] :]
+        first, n = self._first_state(rng), len(self.plant.A)
         white = rng.standard_normal((samples, len(self.signals)))
-        for j in np.flatnonzero(~steady):
-            # Saragoni and Hart's envelope, with its peak at 1.
-            time = np.arange(samples) / self.sample_rate / (self.signals[j].envelope or 1.0)
-            white[:, j] *= time**2 * np.exp(2 - 2 * time)
-        values = system.simulate(white, first) + self.static
+        signals = self._shaping(()).simulate(white, first[n:])
+        for j, signal in enumerate(self.signals):
+            # After the shaping filter, which would delay and flatten the envelope.
+            if signal.envelope:
+                signals[:, j] *= signal.strength(np.arange(samples) / self.sample_rate)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = self.plant.simulate(signals, first[:n]) + self.static
+        if not np.isfinite(values[-1]).all():
+            raise InputError("[simulation] overflows, as the model is unstable. Use fewer samples")
         r = len(self.noise_sd)
         values[:, :r] += self.noise_sd * rng.standard_normal((samples, r))
         channels = self.setup.responses + self.setup.inputs
         return {channel.name: values[:, i] for i, channel in enumerate(channels)}
 
+    def _shaping(self, given: Collection[int]) -> System:
+        """The signals' filters side by side."""
+        filters = [
+            (Signal() if j in given else signal).shaping(self.sample_rate)
+            for j, signal in enumerate(self.signals)
+        ]
+        return System(*(block_diag(*(getattr(f, name) for f in filters)) for name in "ABCD"))
 
-def _in_series(shapings: list[System], plant: System) -> System:
-    from scipy.linalg import block_diag
-
-    if not shapings:
-        raise InputError("[simulation] has nothing that moves the model. Add `loads`")
-    A, B, C, D = (block_diag(*(getattr(s, name) for s in shapings)) for name in "ABCD")
-    return System(
-        np.block([[plant.A, plant.B @ C], [np.zeros((len(A), len(plant.A))), A]]),
-        np.vstack([plant.B @ D, B]),
-        np.hstack([plant.C, plant.D @ C]),
-        plant.D @ D,
-    )
+    def _first_state(self, rng: np.random.Generator) -> Array:
+        """A draw from the stationary state. A signal with an envelope has not acted yet."""
+        plant, steady = self.plant, [signal.envelope is None for signal in self.signals]
+        if spectral_radius(plant.A) >= _UNDAMPED:
+            return np.zeros(len(self.system.A))
+        system = _in_series(self._shaping(()), System(plant.A, plant.B * steady, plant.C, plant.D))
+        root = covariance_root(solve_lyapunov(system.A, system.B @ system.B.T))
+        # As many numbers whatever the rank, so that round-off cannot shift the later ones.
+        return root @ rng.standard_normal(len(root))[len(root) - root.shape[1] :]
 
 
-def _output_variances(system: System) -> Array:
-    if spectral_radius(system.A) >= 1 - 1e-9:
+def _check_frequencies(table: Simulation, sample_rate: float) -> None:
+    for key, signals in (("inputs", table.inputs), ("loads", table.loads)):
+        for name, signal in signals.items():
+            if (signal.frequency_hz or 0) >= sample_rate / 2:
+                raise InputError(
+                    f"[simulation] {key}.{name}: frequency_hz must be below half the sample rate, "
+                    f"{sample_rate / 2:g} Hz"
+                )
+            if spectral_radius(signal.shaping(sample_rate).A) >= _UNDAMPED:
+                raise InputError(
+                    f"[simulation] {key}.{name}: it is too slow or too narrow for this sample "
+                    "rate. A steady load is a `mean`"
+                )
+
+
+def _static(plant: System, means: Array) -> Array:
+    if not means.any():
+        return np.zeros(len(plant.C))
+    if np.abs(np.linalg.eigvals(plant.A) - 1).min() < 1 - _UNDAMPED:
+        raise InputError("[simulation] has a `mean`, under which this model drifts without bound")
+    state = np.linalg.solve(np.eye(len(plant.A)) - plant.A, plant.B @ means)
+    return plant.C @ state + plant.D @ means
+
+
+def _noise_sd(table: Simulation, setup: Setup, system: System) -> Array:
+    names = [channel.name for channel in setup.sensors]
+    if all(name in table.noise_sd for name in names):
+        return np.array([table.noise_sd[name] for name in names])
+    shares = table.noise if isinstance(table.noise, dict) else dict.fromkeys(names, table.noise)
+    sizes = stationary_rms(system)
+    if np.isinf(sizes).any():
         raise InputError(
             "[simulation] noise is a share of each signal's size, which an undamped or unstable "
             "model does not have. Give `noise_sd` for every sensor"
         )
+    return np.array(
+        [
+            table.noise_sd.get(name, shares.get(name, _NOISE) * size)
+            for name, size in zip(names, sizes, strict=False)
+        ]
+    )
+
+
+def _in_series(first: System, second: System) -> System:
+    """The states of `second` come first."""
+    below = np.zeros((len(first.A), len(second.A)))
+    return System(
+        np.block([[second.A, second.B @ first.C], [below, first.A]]),
+        np.vstack([second.B @ first.D, first.B]),
+        np.hstack([second.C, second.D @ first.C]),
+        second.D @ first.D,
+    )
+
+
+def stationary_rms(system: System) -> Array:
+    """Of each output under white inputs of unit variance; infinite if the system is not stable."""
+    if spectral_radius(system.A) >= _UNDAMPED:
+        return np.full(len(system.C), np.inf)
     states = solve_lyapunov(system.A, system.B @ system.B.T)
-    return ((system.C @ states) * system.C).sum(1) + (system.D**2).sum(1)
+    return np.sqrt(np.maximum(((system.C @ states) * system.C).sum(1), 0) + (system.D**2).sum(1))
