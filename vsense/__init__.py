@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from vsense.commands.single import estimate, identify, simulate
     from vsense.commands.stages import run
     from vsense.commands.starting import init, list_estimators
+    from vsense.commands.study import study
     from vsense.commands.validate import validate
     from vsense.project.project import load_project
     from vsense.project.results import Results
@@ -29,6 +30,7 @@ _HOMES = {
     "read_record": "records.readers",
     "run": "commands.stages",
     "simulate": "commands.single",
+    "study": "commands.study",
     "validate": "commands.validate",
 }
 
@@ -49,6 +51,7 @@ __all__ = [
     "read_record",
     "run",
     "simulate",
+    "study",
     "validate",
 ]
 

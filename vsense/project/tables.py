@@ -37,6 +37,13 @@ class Calibration(Settings):
         return self
 
 
+class Study(Settings):
+    """What `study lqg` controls with, and the RMS in a channel's unit that costs 1."""
+
+    actuators: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
+    limits: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
+
+
 class Tables(Settings):
     """A whole project file. `model` and `estimator` have keys that depend on their kind."""
 
@@ -52,6 +59,7 @@ class Tables(Settings):
     calibration: Calibration | None = None
     fatigue: FatigueSettings | None = None
     simulation: Simulation | None = None
+    study: Study = Study()
 
     @property
     def layout(self) -> Layout:

@@ -1,0 +1,1 @@
+"""The numerics of the studies: a simulation's true noise, samples around it, and closed loops."""

@@ -1,0 +1,1 @@
+"""Experiments on a project's simulated records. Each gives a dataset."""

@@ -1,0 +1,163 @@
+"""What the studies share: the true system, its records, and the estimators under test."""
+
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vsense.analysis.studies.truth import true_identification
+from vsense.common.errors import InputError, VsenseError, located
+from vsense.common.notices import collect, warn
+from vsense.common.samples import Array
+from vsense.common.settings import parse
+from vsense.common.units import cf_unit
+from vsense.project.appraisal import appraise_channels
+from vsense.project.estimates_file import unit_of, unit_size, variable_name
+from vsense.project.job import Job
+from vsense.project.pipeline import Folder, prepare
+from vsense.project.project import Project
+from vsense.project.simulating import simulated_record, simulation_provenance, simulator_of
+from vsense.records import Channel, Signals
+from vsense.sensing.estimate import estimate_record
+from vsense.sensing.identification import Identification
+from vsense.sensing.identify import Method, identify_record
+from vsense.sensing.simulation import Simulator
+
+Variable = tuple[Any, Any, dict[str, str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A simulated project with estimators by their labels. Workers can take it."""
+
+    project: Project
+    job: Job
+    simulator: Simulator
+    methods: Mapping[str, Method]
+    truth: Identification
+    samples: int
+    seed: int
+
+    @classmethod
+    def of(
+        cls, project: Project, labels: Sequence[str], mode: str, seed: int | None, out: Folder
+    ) -> "Experiment":
+        table = project.tables.simulation
+        if table is None:
+            raise InputError(
+                f"{project.path}: a study needs the truth, so it simulates its records. Add a "
+                "[simulation] table with a sample_rate and the loads"
+            )
+        if not project.tables.virtual:
+            raise InputError(f"{project.path}: a study needs a channel under [virtual]")
+        methods = {label: _method(project, label) for label in labels}
+        simulator, seed = simulator_of(project), table.seed if seed is None else seed
+        first = simulated_record(project, simulator, 0, seed)
+        prepared = prepare(project, out, mode=mode, record=first)
+        for message in prepared.warnings:
+            warn(message)
+        if any(signal.envelope for signal in simulator.signals):
+            warn("A simulated signal has an envelope. The true covariances are those at its peak.")
+        with prepared.job.signals(first) as signals:
+            truth = true_identification(simulator, table.samples, signals.band)
+        return cls(project, prepared.job, simulator, methods, truth, table.samples, seed)
+
+    @contextmanager
+    def signals(self, number: int = 0) -> Iterator[Signals]:
+        """A simulated record, conditioned as a measured one would be."""
+        record = simulated_record(self.project, self.simulator, number, self.seed)
+        with located(f"simulated record {number + 1}"), self.job.signals(record) as signals:
+            for name, cause in signals.dropped.items():
+                raise InputError(f"a study needs every channel, but {name!r} is unusable: {cause}")
+            yield signals
+
+    def identify(self, label: str, signals: Signals) -> Identification:
+        return identify_record(self.job.setup, signals, self.methods[label], self.job.correction)
+
+    def identify_all(self, signals: Signals) -> dict[str, Identification | VsenseError]:
+        """Each estimator's result, or why it gave none."""
+        found: dict[str, Identification | VsenseError] = {}
+        for label in self.methods:
+            with collect() as messages:
+                try:
+                    found[label] = self.identify(label, signals)
+                except VsenseError as error:
+                    found[label] = error
+                    warn(f"it is left out: {error}")
+            for message in messages:
+                warn(f"{label}: {message}")
+        return found
+
+    def scores(self, found: Identification, signals: Signals) -> Array:
+        """The NRMSE and the coverage of the 95% band, (2, q), with NaN for what is not defined."""
+        with estimate_record(found, signals, self.job.mode) as estimates:
+            channels = appraise_channels(found, estimates, signals).values()
+        return np.array([[c.get(key, np.nan) for c in channels] for key in ("nrmse", "coverage")])
+
+    def dataset(
+        self,
+        kind: str,
+        variables: Mapping[str, Variable],
+        labels: Mapping[str, Sequence[str]],
+        **settings: Any,
+    ) -> xr.Dataset:
+        """A study's result, with the `labels` of its axes that are not numbers."""
+        simulation = simulation_provenance(self.project)
+        provenance = self.job.provenance.plus(
+            simulation.inputs,
+            simulation=simulation.settings["simulation"],
+            estimator={
+                label: {"name": method.estimator.name, **method.options.model_dump(mode="json")}
+                for label, method in self.methods.items()
+            },
+            study={"kind": kind, "mode": self.job.mode, "seed": self.seed, **settings},
+        )
+        attributes = provenance.attributes(f"{self.job.title}: {kind} study")
+        axes = {name: (name, list(text), {"long_name": name}) for name, text in labels.items()}
+        dataset = xr.Dataset(variables, axes, attributes | {"study": kind, "mode": self.job.mode})
+        for name in dataset.coords:
+            dataset[name].encoding["_FillValue"] = None
+        return dataset
+
+    def histories(self, channels: Sequence[Channel], values: Array) -> dict[str, Variable]:
+        """A variable for each channel, from (histories, samples, channels) in SI."""
+        time = np.arange(values.shape[1]) / self.simulator.sample_rate
+        variables = per_channel("history", ("history", "time"), channels, values)
+        return variables | {"time": ("time", time, {"long_name": "time", "units": "s"})}
+
+
+def described(axes: Any, values: Any, meaning: str) -> Variable:
+    """A variable that has no unit."""
+    return axes, values, {"long_name": meaning, "units": "1"}
+
+
+def per_channel(
+    prefix: str, axes: Any, channels: Sequence[Channel], values: Array
+) -> dict[str, Variable]:
+    """A variable in its own unit for each channel, which is the last axis of `values`."""
+    variables = {}
+    for i, channel in enumerate(channels):
+        units = cf_unit(unit_of(channel), channel.si_unit) if channel.si_unit else "1"
+        attributes = {"long_name": channel.name, "units": units, "unit_label": unit_of(channel)}
+        name = variable_name(f"{prefix}_{channel.name}")
+        variables[name] = (axes, values[..., i] / unit_size(channel), attributes)
+    return variables
+
+
+def _method(project: Project, label: str) -> Method:
+    """From a name with any options after colons, as in `als:structure=free`."""
+    name, *given = (part.strip() for part in label.split(":"))
+    if not name or not all("=" in option for option in given):
+        raise InputError(f"--estimator {label!r}: write a name, or name:option=value")
+    method = project.method(name)
+    options = method.options.model_dump(exclude_unset=True, by_alias=True)
+    for key, _, text in (option.partition("=") for option in given):
+        try:
+            options[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            options[key.strip()] = text.strip()
+    return replace(method, options=parse(type(method.options), options, f"--estimator {label}"))
