@@ -107,7 +107,7 @@ def _error_without_filter(problem: Problem) -> float:
     unexplained = problem.y
     if problem.u.size and spectral_radius(problem.system.A) < 1:
         unexplained = unexplained - problem.system.simulate(problem.u)
-    return float((unexplained**2).mean(0).sum())
+    return max(float((unexplained**2).mean(0).sum()), 1e-20)
 
 
 def _well_formed(problem: Problem, noise: object) -> NoiseModel:

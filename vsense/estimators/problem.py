@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from vsense.common.samples import Array
+from vsense.estimators.results import Sources
 from vsense.kalman import System
 
 ANYWHERE = "anywhere"
@@ -47,6 +48,7 @@ class Problem:
     read : gives y and u for a range of rows, with short gaps filled
     smoothing : (r, J), for a model with a first-order hold. If the forces are smooth between
         samples and not straight, v gains smoothing (2 f(k) - f(k+1) - f(k-1)).
+    prior : the noise that calibration found on a record with more sensors, if there was one
     """
 
     system: System
@@ -62,6 +64,7 @@ class Problem:
     pieces: tuple[range, ...]
     read: Callable[[range], tuple[Array, Array]]
     smoothing: Array | None = None
+    prior: Sources | None = None
 
     @property
     def y(self) -> Array:

@@ -9,9 +9,9 @@ import scipy.linalg
 
 from vsense.common.errors import MethodError
 from vsense.common.samples import Array
-from vsense.estimators import Problem
+from vsense.estimators import Problem, Sources
 from vsense.fitting.colours import add_colours, pruned
-from vsense.fitting.mixture import Mixture, Reach, white_terms
+from vsense.fitting.mixture import Mixture, Reach, as_sources, white_terms
 from vsense.fitting.noise import MOST_COLOURS, reach_of
 from vsense.fitting.periodogram import Transfer
 from vsense.fitting.scoring import Limits, minimise
@@ -47,11 +47,15 @@ class Family:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """The likeliest parameters, their covariance, and the scatter of the data over chance."""
+    """The likeliest parameters, their covariance, and the scatter of the data over chance.
+
+    `noise` is that of the first record.
+    """
 
     parameters: Array
     covariance: Array
     dispersion: float
+    noise: Sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +149,9 @@ def _fit(family: Family) -> Fitted:
     for _ in range(2):
         joint = _descend(_whitened(joint, full, MOST_COLOURS), full, 0.1)
     covariance = np.linalg.inv(joint.derivatives[1])[: len(zero), : len(zero)]
-    return Fitted(joint.parameters, joint.caution * covariance, joint.caution)
+    first = joint.noises[0]
+    noise = as_sources(first.problem, pruned(first), first.smooth)
+    return Fitted(joint.parameters, joint.caution * covariance, joint.caution, noise)
 
 
 def _best_of(joint: _Joint, changes: Array, reaches: list[Reach]) -> _Joint:

@@ -14,7 +14,7 @@ from vsense.fitting.scoring import minimise
 _STATES = {"white": 0, "slow": 1, "resonant": 2, "band": 4}
 _MOST_STATES = 160
 _TRIED = 3
-_SECOND_CHOICE = 0.7
+_SECOND_CHOICE = 0.5
 # Levels at which a candidate is screened, over the one that the score test suggests.
 _STRENGTHS = np.array([0.03, 0.2, 1.0, 5.0, 30.0, 300.0])
 # A member that nowhere makes this share of the spectrum is not worth its states.
@@ -84,15 +84,12 @@ def _net_gain(simpler: Mixture, richer: Mixture, price: float) -> float:
 def _merit(fit: Mixture, term: Term, gain: float, price: float) -> float:
     """The rank of a term among others that explain the same part of the spectrum.
 
-    Named loads come before forces anywhere, and a force before a resonance of the sensors alone.
-    Of equals the smaller wins, since a huge load that the sensors barely see would wreck the
-    estimate.
+    Named loads come before forces anywhere. Of equals the smaller wins, since a huge load that
+    the sensors barely see would wreck the estimate.
     """
     problem, first = fit.problem, term.members[0]
-    if first >= len(problem.forces):
-        gain *= 1.0 if term.shape.kind == "slow" else _SECOND_CHOICE
-    elif problem.groups[first] == ANYWHERE and len(force_groups(problem)) > 1:
-        gain *= _SECOND_CHOICE**2
+    if problem.groups[first : first + 1] == (ANYWHERE,) and len(force_groups(problem)) > 1:
+        gain *= _SECOND_CHOICE
     density = term.shape.density(fit.data.angles, problem.sample_rate)
     return gain - price / 2 * float(np.log(term.levels.sum() * (density @ fit.data.counts)))
 
@@ -105,7 +102,7 @@ def pruned(fit: Mixture) -> tuple[Term, ...]:
         shares = (curve[:, None] * visibility[:, term.members]).max(0) * term.levels
         kept = (shares > _LEAST_SHARE) | (term.shape.kind == "white")
         if kept.any():
-            terms.append(Term(term.shape, term.members[kept], term.levels[kept]))
+            terms.append(term.keeping(kept))
     return tuple(terms)
 
 
@@ -113,7 +110,8 @@ def _candidates(fit: Mixture, reach: Reach) -> list[_Candidate]:
     """The best new term of each kind on each group, by its gain with all else held."""
     problem, data = fit.problem, fit.data
     room = _MOST_STATES - sum(_STATES[t.shape.kind] * len(t.members) for t in fit.terms)
-    # Slow motion of a strain gauge or a displacement sensor is signal, never drift.
+    # Slow motion of a strain gauge or a displacement sensor is signal, never drift. A peak is a
+    # load or the model's fault: taken for a sensor's noise, it would be missing from the estimate.
     accelerometers = np.flatnonzero(np.array(problem.quantities) == "acceleration")
     groups = [*force_groups(problem), len(problem.forces) + accelerometers]
     shapes = _shapes(reach)
@@ -122,11 +120,12 @@ def _candidates(fit: Mixture, reach: Reach) -> list[_Candidate]:
     found = []
     for members in filter(len, groups):
         sizes, powers = _directions(fit, members)
-        gains, levels = _screen(curves, data.counts, sizes, powers)
-        for kind in dict.fromkeys(kinds):
+        for kind in ("slow", "resonant", "band") if members is not groups[-1] else ("slow",):
             if _STATES[kind] * len(members) <= room:
-                best = int(np.argmax(np.where(kinds == kind, gains, -np.inf)))
-                term = Term(shapes[best], members, np.full(len(members), levels[best]))
+                own = np.flatnonzero(kinds == kind)
+                gains, levels = _screen(curves[own], data.counts, sizes, powers)
+                best = int(np.argmax(gains))
+                term = Term(shapes[own[best]], members, np.full(len(members), levels[best]))
                 found.append(_Candidate(float(gains[best]), term))
     return found
 

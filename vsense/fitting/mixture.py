@@ -17,6 +17,8 @@ from vsense.fitting.whittle import Slopes, Whittle
 # parameter about its start. Both are weak, and decide only what the record leaves open.
 _WITHIN_GROUP = 2.0
 _ABOUT_START = 8.0
+# The proportions within a term that a record with more sensors has shown are held more firmly.
+_FROM_LEARNT = 0.3
 # No sensor is taken as better than this share of its own variance.
 _LEAST_NOISE = 1e-9
 _SHAPE_PARAMETERS = {"white": 0, "slow": 1, "resonant": 2, "band": 2}
@@ -28,12 +30,13 @@ class Term:
     """One shape on a group of sources, which are the forces and then the sensors.
 
     Its parameters are the logarithms of the members' levels, and of the shape's frequency and
-    damping.
+    damping. `learnt` are the levels that a record with more sensors has shown, if one has.
     """
 
     shape: Shape
     members: Array
     levels: Array
+    learnt: Array | None = None
 
     @property
     def x(self) -> Array:
@@ -42,7 +45,12 @@ class Term:
 
     def at(self, x: Array) -> "Term":
         values, count = np.exp(x), len(self.members)
-        return Term(Shape(self.shape.kind, *values[count:].tolist()), self.members, values[:count])
+        shape = Shape(self.shape.kind, *values[count:].tolist())
+        return Term(shape, self.members, values[:count], self.learnt)
+
+    def keeping(self, kept: Array) -> "Term":
+        learnt = None if self.learnt is None else self.learnt[kept]
+        return Term(self.shape, self.members[kept], self.levels[kept], learnt)
 
 
 @dataclass(frozen=True)
@@ -99,13 +107,16 @@ class Mixture:
 
     @cached_property
     def value(self) -> float:
-        pull, offset = self._group_precision @ self.x, (self.x - self.start) / _ABOUT_START
-        return self.whittle.value + float(self.x @ pull + offset @ offset) / 2
+        apart, offset = self._from_learnt, (self.x - self.start) / _ABOUT_START
+        return (
+            self.whittle.value + float(apart @ self._group_precision @ apart + offset @ offset) / 2
+        )
 
     @cached_property
     def derivatives(self) -> tuple[Array, Array]:
         gradient, information = self.whittle.by_noise(self.slopes)
-        gradient += self._group_precision @ self.x + (self.x - self.start) / _ABOUT_START**2
+        gradient += self._group_precision @ self._from_learnt
+        gradient += (self.x - self.start) / _ABOUT_START**2
         return gradient, information + self._precision
 
     @cached_property
@@ -144,9 +155,19 @@ class Mixture:
     def _group_precision(self) -> Array:
         blocks = []
         for term in self.terms:
-            count = len(term.members)
-            blocks.append(np.pad(np.eye(count) - 1 / count, (0, len(term.x) - count)))
-        return scipy.linalg.block_diag(*blocks) / _WITHIN_GROUP**2
+            count, sd = len(term.members), _WITHIN_GROUP if term.learnt is None else _FROM_LEARNT
+            blocks.append(np.zeros((len(term.x), len(term.x))))
+            blocks[-1][:count, :count] = (np.eye(count) - 1 / count) / sd**2
+        return scipy.linalg.block_diag(*blocks)
+
+    @cached_property
+    def _from_learnt(self) -> Array:
+        return _joined(
+            tuple(
+                t if t.learnt is None else replace(t, levels=t.levels / t.learnt)
+                for t in self.terms
+            )
+        )
 
     @property
     def _precision(self) -> Array:
@@ -171,6 +192,21 @@ def white_terms(problem: Problem) -> tuple[Term, ...]:
         level = (0.01 if is_rest else 1.0) / max(len(groups) - 1, 1)
         terms.append(Term(Shape(), members, np.full(len(members), level)))
     return (*terms, Term(Shape(), J + np.arange(r), np.full(r, 0.01)))
+
+
+def learnt_terms(problem: Problem, prior: Sources) -> tuple[Term, ...]:
+    """The terms of an earlier fit. Every source needs a white one, so the rest start as usual."""
+    terms = []
+    for component in prior.components:
+        levels = np.concatenate([component.forces, component.sensors])
+        for usual in white_terms(problem):
+            known = levels[usual.members] > 0
+            if component.shape.kind == "white" and not known.all():
+                terms.append(usual)
+            elif known.any():
+                members = usual.members[known]
+                terms.append(Term(component.shape, members, levels[members], levels[members]))
+    return tuple(terms)
 
 
 def as_sources(problem: Problem, terms: tuple[Term, ...], smooth: bool) -> Sources:

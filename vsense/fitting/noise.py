@@ -7,7 +7,7 @@ import numpy as np
 from vsense.common.errors import MethodError
 from vsense.estimators import Problem, Sources
 from vsense.fitting.colours import add_colours, pruned
-from vsense.fitting.mixture import Reach, as_sources, white_terms
+from vsense.fitting.mixture import Reach, as_sources, learnt_terms, white_terms
 from vsense.fitting.whitening import BIN_WIDTH, evened, refit
 
 MOST_COLOURS = 8
@@ -19,10 +19,13 @@ def fit_noise(problem: Problem, colours: int = MOST_COLOURS) -> Sources:
     Their logarithms are fitted by Whittle's likelihood inside the band, under weak priors.
     """
     reach = reach_of(problem)
+    terms, smooth = white_terms(problem), False
+    if problem.prior and len(problem.prior.components) <= colours + 1:
+        terms, smooth = learnt_terms(problem, problem.prior), problem.prior.smooth
     try:
-        white = evened(refit(problem, white_terms(problem), False, reach, whole=False), reach)
-        fit = add_colours(white, reach, colours)
-        if fit is not white or len(problem.pieces) > 1:
+        first = evened(refit(problem, terms, smooth, reach, whole=False), reach)
+        fit = add_colours(first, reach, colours)
+        if fit is not first or len(problem.pieces) > 1:
             fit = add_colours(refit(problem, pruned(fit), fit.smooth, reach), reach, colours)
     except np.linalg.LinAlgError:
         raise MethodError("the sensors' spectrum is singular. Are two of them the same?") from None

@@ -96,7 +96,9 @@ class Steady:
     @cached_property
     def importance(self) -> Array:
         """e' importance e is what a state error e adds to innovations and targets, relatively."""
-        variances = np.diag(self.predicted)
+        # A target that no noise drives has no error to compare with, so a small one stands in.
+        floor = 1e-12 * (self.Cz**2).sum(1) / max(np.trace(self.N), 1e-100)
+        variances = np.maximum(np.diag(self.predicted), floor)
         rows = self.Cz / np.sqrt(np.where(variances > 0, variances, np.inf))[:, None]
         return self.N + solve_lyapunov(self.F.T, rows.T @ rows)
 

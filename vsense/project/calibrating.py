@@ -17,6 +17,7 @@ from vsense.project.project import Project
 from vsense.project.results import open_result
 from vsense.project.storage import Provenance, Staging, hashes, to_json
 from vsense.sensing.calibrate import calibrate
+from vsense.sensing.learnt import LearntNoise
 from vsense.sensing.plant import Correction
 from vsense.sensing.posing import Posed, pose
 from vsense.sensing.structural import StructuralSetup
@@ -69,8 +70,9 @@ def calibrated(
     summary = json.loads(dataset.attrs["summary"])
     factors = (dataset[name].values for name in ("frequency_factor", "damping_factor", "mixing"))
     frequencies, damping, mixing = factors
+    noise = LearntNoise.model_validate_json(dataset.noise) if "noise" in dataset.attrs else None
     return Calibrated(
-        Correction(frequencies, damping, mixing, summary["parts"]),
+        Correction(frequencies, damping, mixing, summary["parts"], noise=noise),
         provenance.key,
         summary,
         frozenset(used.values() if table.records else ()),
@@ -106,6 +108,8 @@ def _fit(
         correction, summary = calibrate(job.setup, posed, table.fit, list(table.parts))
     summary |= {"fit": table.fit, "records": len(posed), "with_references": bool(table.records)}
     attributes = provenance.attributes(f"{job.title}: calibration")
+    if correction.noise:
+        attributes["noise"] = correction.noise.model_dump_json()
     variables = {
         "frequency_factor": ("mode", correction.frequencies, "factor on the frequency"),
         "damping_factor": ("mode", correction.damping, "factor on the damping ratio"),

@@ -1,7 +1,7 @@
 """Correcting a structure's frequencies, damping, shapes and parts from its records."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from vsense.common.notices import warn
 from vsense.common.samples import Array
 from vsense.estimators import Problem
 from vsense.fitting.calibration import Family, fit_model
+from vsense.sensing.learnt import LearntNoise
 from vsense.sensing.plant import Correction
 from vsense.sensing.posing import Posed
 from vsense.sensing.structural import StructuralSetup
@@ -75,7 +76,9 @@ def calibrate(
             f"Calibration of the {kinds[i]} takes {what} far from the model. Check the model and "
             "the sensors' scales: the fit may make up for another fault."
         )
-    correction = parameters.correction(x)
+    correction, first = parameters.correction(x), records[0].problem
+    if {channel.name for channel in setup.virtual} & set(first.sensors):
+        correction = replace(correction, noise=LearntNoise.of(fitted.noise, first))
     part_sd = sd[kinds == "parts"] * list(correction.parts.values())
     return correction, {
         "parts": correction.parts,

@@ -8,6 +8,7 @@ import scipy.linalg
 
 from vsense.common.samples import Array
 from vsense.kalman import System
+from vsense.sensing.learnt import LearntNoise
 from vsense.structure import ModalModel
 
 Hold = Literal["first-order", "zero-order"]
@@ -58,6 +59,7 @@ class Correction:
     mixing : E in Φ (I + E), the corrected shapes as sums of the model's own
     parts : a factor for each part of the stiffness matrix
     blur : a damping ratio added to every mode, which smooths the likelihood early in a fit
+    noise : the loads and the sensors' noise, where calibration had the references to see them by
     """
 
     frequencies: Array
@@ -65,6 +67,7 @@ class Correction:
     mixing: Array
     parts: dict[str, float]
     blur: float = 0.0
+    noise: LearntNoise | None = None
 
     @classmethod
     def none(cls) -> "Correction":

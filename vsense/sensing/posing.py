@@ -121,6 +121,8 @@ def pose(
         pieces,
         read_scaled,
     )
+    if correction and correction.noise:
+        problem = replace(problem, prior=correction.noise.for_problem(problem))
     return Posed(problem, plant, setup, inputs, stride, state_scale)._with_plant(plant)
 
 
