@@ -1,8 +1,23 @@
-"""Figures and the page."""
+"""The report, its figures, and estimates as CSV."""
 
-from vsense.project.project import Project
-from vsense.project.results import Results
+from vsense.report.csv_export import export_csv
+from vsense.report.page import write_report
+from vsense.report.plots import (
+    plot_errors,
+    plot_estimate,
+    plot_rainflow,
+    plot_spectra,
+    plot_trend,
+    plot_whiteness,
+)
 
-
-def write_report(project: Project, results: Results) -> None:
-    pass
+__all__ = [
+    "export_csv",
+    "plot_errors",
+    "plot_estimate",
+    "plot_rainflow",
+    "plot_spectra",
+    "plot_trend",
+    "plot_whiteness",
+    "write_report",
+]

@@ -1,0 +1,88 @@
+"""What the records together say of one virtual channel."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from statistics import fmean
+
+from vsense.report.stored import Entry, Stored
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Figures are means over the records, and None where no record has them.
+
+    Scores come from the independent records, or from the others only if there is no such record.
+
+    Attributes
+    ----------
+    scored : the number of records that the scores come from
+    expected : the model's own standard deviation over the estimate's RMS
+    worst : the greatest NRMSE of a record
+    """
+
+    name: str
+    scored: int
+    independent: bool
+    rms: float | None
+    sd: float | None
+    expected: float | None
+    rmse: float | None
+    nrmse: float | None
+    worst: float | None
+    coverage: float | None
+    band_factor: float | None
+    amplitude_ratio: float | None
+
+    @property
+    def error(self) -> float | None:
+        """The relative error against the reference or, without one, by the model."""
+        return self.expected if self.nrmse is None else self.nrmse
+
+
+def accuracies(stored: Stored) -> list[Accuracy]:
+    return [_accuracy(name, entries) for name, entries in stored.channels.items()]
+
+
+def relative_error(entry: Entry) -> float | None:
+    """One record's NRMSE or, without a reference, what the model expects it to be."""
+    return _expected(entry) if entry.get("nrmse") is None else entry["nrmse"]
+
+
+def hidden_errors(stored: Stored) -> list[Entry]:
+    """The hidden sensors' scores that say how well other places are estimated."""
+    validation = stored.validation
+    if validation is None or validation.content is None or validation.stale:
+        return []
+    return [
+        entry
+        for record in validation.content["records"].values()
+        for entry in record["sensors"].values()
+        if entry["nrmse"] is not None and not entry["mean_removed"]
+    ]
+
+
+def mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None and math.isfinite(value)]
+    return fmean(known) if known else None
+
+
+def _expected(entry: Entry) -> float | None:
+    return entry["sd"] / entry["rms"] if entry.get("sd") is not None and entry["rms"] else None
+
+
+def _accuracy(name: str, entries: list[Entry]) -> Accuracy:
+    scored = [entry for entry in entries if entry.get("nrmse") is not None]
+    independent = [entry for entry in scored if entry["independent"]]
+    used = independent or scored
+    scores = ("rmse", "nrmse", "coverage", "band_factor", "amplitude_ratio")
+    return Accuracy(
+        name,
+        len(used),
+        bool(independent),
+        rms=mean(entry["rms"] for entry in entries),
+        sd=mean(entry.get("sd") for entry in entries),
+        expected=mean(map(_expected, entries)),
+        worst=max((entry["nrmse"] for entry in used), default=None),
+        **{key: mean(entry.get(key) for entry in used) for key in scores},
+    )

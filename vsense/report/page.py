@@ -1,0 +1,99 @@
+"""The report: one page that needs no other file, and its figures as files."""
+
+from contextlib import ExitStack
+from importlib.resources import files
+
+import jinja2
+
+from vsense.common.errors import InputError
+from vsense.common.notices import collect
+from vsense.project.project import Project
+from vsense.project.results import Results
+from vsense.project.storage import Staging
+from vsense.report.blocks import Block, Gallery, Heading, Notice, Section, Text
+from vsense.report.overview import overview
+from vsense.report.sections import checks, estimates, fit, loads, origin
+from vsense.report.sections.fatigue import fatigue
+from vsense.report.sections.scores import scores
+from vsense.report.sections.structure import structure
+from vsense.report.sections.trends import trends
+from vsense.report.shown import chosen_records, open_shown
+from vsense.report.stored import Stored, read_stored
+
+_NOT_STORED = (
+    "This record is not shown: its stored results are gone, or are from another run than the "
+    "summary. “vsense run” renews them."
+)
+
+
+def write_report(project: Project, results: Results) -> None:
+    """Write `report.html` and `figures/` from stored results. A failure leaves the earlier ones."""
+    stored = read_stored(project, results)
+    # Reading the model and the records again repeats warnings that the summary has.
+    with collect(), Staging() as staging:
+        gallery = Gallery(results.folder / "figures", staging)
+        sections = [section for section in _sections(stored, gallery) if section.blocks]
+        gallery.finish()
+        page = _template().render(title=stored.title, overview=overview(stored), sections=sections)
+        staging.text(results.report, page)
+
+
+def _sections(stored: Stored, gallery: Gallery) -> list[Section]:
+    first = [Section("Structure", structure(stored, gallery))]
+    first.append(Section("Accuracy", scores(stored, gallery)))
+    drawn, fitted, identified = _record_blocks(stored, gallery)
+    return [
+        *first,
+        Section("Estimates", drawn if stored.channels else []),
+        Section("Fatigue", fatigue(stored, gallery)),
+        Section("Trends", trends(stored, gallery)),
+        Section("Fit to the sensors", fitted),
+        Section("Loads and noise", identified),
+        Section("Calibration", checks.calibration(stored)),
+        Section("Validation", checks.validation(stored, gallery)),
+        Section("Comparison", checks.comparison(stored, gallery)),
+        Section("Warnings", origin.warnings(stored)),
+        Section("Settings and inputs", origin.origin(stored)),
+    ]
+
+
+def _record_blocks(stored: Stored, gallery: Gallery) -> list[list[Block]]:
+    """The three sections that show single records. Each record is opened once for all."""
+    sections: list[list[Block]] = [
+        estimates.introduction(stored),
+        [fit.INTRODUCTION],
+        [loads.INTRODUCTION],
+    ]
+    chosen, count = chosen_records(stored), len(stored.records)
+    if len(chosen) < count:
+        sections[0].append(Text(f"Of the {count:,} records, {len(chosen)} can be shown here."))
+    for name, reason in chosen.items():
+        parts: list[list[Block]]
+        with ExitStack() as stack:
+            try:
+                shown = stack.enter_context(open_shown(stored, name))
+            except InputError:
+                parts = [[Notice(_NOT_STORED)]] * len(sections)
+            else:
+                parts = [
+                    estimates.record_estimates(stored, shown, gallery),
+                    fit.record_fit(shown, gallery),
+                    loads.record_loads(stored, shown, gallery),
+                ]
+        heading = [Heading(f"Record {name}" + f", with {reason}" * bool(reason))] * (count > 1)
+        for section, part in zip(sections, parts, strict=True):
+            section += [*heading, *part]
+    return sections
+
+
+def _template() -> jinja2.Template:
+    folder = files("vsense.report") / "templates"
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template("page.html")

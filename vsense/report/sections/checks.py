@@ -1,0 +1,120 @@
+"""Calibration, validation and comparison, where they were run."""
+
+from vsense.report.blocks import Block, Gallery, Notice, Table, Text
+from vsense.report.comparison import comparison_figure, validation_figure
+from vsense.report.stored import Entry, Judgement, Stored
+from vsense.report.wording import BLANK, counted, listed, number, percent
+
+
+def calibration(stored: Stored) -> list[Block]:
+    found = stored.summary.get("calibration")
+    if not found:
+        return []
+    fitted = listed([*found["fit"], *(f"the stiffness of {name}" for name in found["parts"])], 8)
+    source = "its sensors alone"
+    if found["with_references"]:
+        source = "the references too, so scores on those records are not independent"
+    blocks: list[Block] = [
+        Text(
+            f"The model was corrected from {counted(found['records'], 'record')}, using {source}. "
+            f"Fitted: {fitted}. After ± stands a standard deviation, which assumes that the rest "
+            "of the model is right."
+        )
+    ]
+    if parts := [
+        [name, _with_sd(factor, found["parts_sd"][name])] for name, factor in found["parts"].items()
+    ]:
+        blocks.append(Table(["Part", "Factor on its stiffness"], parts))
+    rows = [
+        [
+            str(mode["mode"]),
+            number(mode["frequency_hz_before"], 4),
+            _with_sd(mode["frequency_hz"], mode["frequency_hz_sd"], 4),
+            percent(mode["frequency_hz"] / mode["frequency_hz_before"] - 1, signed=True),
+            number(100 * mode["damping_before"]),
+            _with_sd(100 * mode["damping"], 100 * (mode["damping_sd"] or 0)),
+            percent(mode["shape_change"] or None),
+        ]
+        for mode in found["modes"]
+    ]
+    headers = ["Mode", "Frequency in the model [Hz]", "Calibrated [Hz]", "Change"]
+    headers += ["Damping in the model [%]", "Calibrated [%]", "Change of shape"]
+    return [*blocks, Table(headers, rows).without_blank_columns(BLANK)]
+
+
+def validation(stored: Stored, gallery: Gallery) -> list[Block]:
+    if stored.validation is None:
+        return []
+    blocks, content = _staleness(stored.validation, "validate"), stored.validation.content
+    if content is None:
+        return blocks
+    rows = [
+        [record, name, _remarks(entry)]
+        + [percent(entry[key]) for key in ("nrmse", "expansion_nrmse", "noise_nrmse", "coverage")]
+        for record, own in content["records"].items()
+        for name, entry in own["sensors"].items()
+    ]
+    rows += [
+        [name, BLANK, f"failed: {why}", *[BLANK] * 4] for name, why in content["failed"].items()
+    ]
+    headers = ["Record", "Hidden sensor", "Remarks", "NRMSE", "By modal expansion", "Own noise"]
+    caption = "Each sensor estimated from the others." + " Stale." * bool(blocks)
+    return [
+        *blocks,
+        Text(
+            f"Each sensor was hidden in turn, and estimated from the others. {content['verdict']}"
+        ),
+        gallery.add("validation", validation_figure(content), caption),
+        Table([*headers, "In 95% band"], rows, 3).without_blank_columns(BLANK),
+    ]
+
+
+def comparison(stored: Stored, gallery: Gallery) -> list[Block]:
+    if stored.comparison is None:
+        return []
+    blocks, content = _staleness(stored.comparison, "compare"), stored.comparison.content
+    if content is None:
+        return blocks
+    caption = f"The methods on record {content['record']}." + " Stale." * bool(blocks)
+    rows = [
+        [name, f"failed: {row['failure']}" if row["failure"] else row["whiteness"] or BLANK]
+        + [percent(row[key]) for key in ("mean_nrmse", "prediction_error", "predictable")]
+        + [number(row["seconds"], 2)]
+        for name, row in content["methods"].items()
+    ]
+    headers = [
+        "Method",
+        "Tuning",
+        "Mean NRMSE",
+        "Prediction error",
+        "Still predictable",
+        "Time [s]",
+    ]
+    text = (
+        f"Each method was run on record {content['record']} ({content['mode']}); the best stands "
+        "first. The prediction error is that of the sensors in the last "
+        f"{content['held_out']:.0%} of the record, which the method was not tuned on."
+    )
+    if not content["independent"]:
+        blocks.append(Notice("The NRMSE is not independent: calibration has seen this record."))
+    picture = gallery.add("comparison", comparison_figure(content), caption)
+    return [*blocks, Text(text), picture, Table(headers, rows, 2).without_blank_columns(BLANK)]
+
+
+def _staleness(judgement: Judgement, command: str) -> list[Block]:
+    advice = f"The summary does not use it. Run “vsense {command}” again."
+    return [Notice(f"Stale: {judgement.stale}. {advice}")] if judgement.stale else []
+
+
+def _remarks(entry: Entry) -> str:
+    remarks = {
+        f"failed: {entry['failure']}": entry["failure"],
+        "band too narrow": entry["too_narrow"],
+        "without its mean": entry["mean_removed"],
+        "not independent": not entry["independent"],
+    }
+    return ", ".join(remark for remark, applies in remarks.items() if applies) or BLANK
+
+
+def _with_sd(value: float, sd: float | None, digits: int = 3) -> str:
+    return number(value, digits) + f" ± {number(sd, 2)}" * bool(sd)

@@ -1,0 +1,98 @@
+"""Each estimate with its band and reference: whole, zoomed, and as a spectrum."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from vsense.common.samples import Samples, read, spans
+from vsense.report.accuracy import relative_error
+from vsense.report.axis_marks import drop_legend, title
+from vsense.report.blocks import Block, Gallery, Notice, Text
+from vsense.report.overview import no_band
+from vsense.report.plots import plot_estimate, plot_spectra
+from vsense.report.series import Column, window
+from vsense.report.shown import MOST_ESTIMATES, Shown
+from vsense.report.stored import Entry, Stored
+from vsense.report.style import ORANGE, dress, new_figure
+from vsense.report.wording import BLANK, number, percent
+
+_ZOOMED_CYCLES = 12
+_ZOOMED_SAMPLES = (80, 1200)
+
+
+def introduction(stored: Stored) -> list[Block]:
+    blocks: list[Block] = [
+        Text(
+            "Each figure has the whole record, the marked stretch around its largest peak, and the "
+            "power spectral density (PSD). Long records are thinned so that every peak is kept."
+        )
+    ]
+    if not any("sd" in entries[0] for entries in stored.channels.values()):
+        blocks.append(Notice(no_band(stored)))
+    if len(stored.channels) > MOST_ESTIMATES:
+        blocks.append(Text(f"Only the {MOST_ESTIMATES} least accurate channels are drawn."))
+    return blocks
+
+
+def record_estimates(stored: Stored, shown: Shown, gallery: Gallery) -> list[Block]:
+    entries = shown.details["channels"]
+    drawn = sorted(entries, key=lambda name: -(relative_error(entries[name]) or 0))[:MOST_ESTIMATES]
+    blocks: list[Block] = []
+    if shown.no_signals and any("rmse" in entry for entry in entries.values()):
+        blocks.append(Notice(f"The references are not drawn, because {shown.no_signals}."))
+    for name in filter(drawn.__contains__, entries):
+        figure = _figure(stored, shown, shown.estimates.channels[name])
+        caption = f"{name} in record {shown.name}. {_scores(entries[name], stored.unit(name))}"
+        blocks.append(gallery.add(f"estimate {shown.name} {name}", figure, caption.strip()))
+    return blocks
+
+
+def _scores(entry: Entry, unit: str) -> str:
+    unit = "" if unit == BLANK else f" {unit}"
+    if "nrmse" not in entry:
+        expected = f" The model expects an RMS error of {number(entry.get('sd'))}{unit}."
+        return "There is no reference to score it." + expected * ("sd" in entry)
+    text = f"RMS error {number(entry['rmse'])}{unit}, or {percent(entry['nrmse'])}"
+    if "coverage" in entry:
+        text += f"; {percent(entry['coverage'])} of the reference lies inside the band"
+    return text + ("." if entry["independent"] else ". Not independent: calibration has seen it.")
+
+
+def _figure(stored: Stored, shown: Shown, column: Column) -> Figure:
+    figure, (whole,) = new_figure(height=4.2)
+    grid = figure.add_gridspec(2, 2, width_ratios=(3, 2))
+    whole.set_subplotspec(grid[0, :])
+    zoom, spectra = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
+    dress(zoom)
+    dress(spectra)
+    time, reference = shown.estimates.time, shown.reference(column.name)
+    entry, unit = shown.details["channels"][column.name], stored.unit(column.name)
+    name = (entry["quantity"] or "value").capitalize()
+    plot_estimate(whole, column.values, column.sd, reference, time=time, name=name, unit=unit)
+    title(whole, column.name)
+
+    rows = _around_peak(column.values, entry["mean"])
+    sd, close = (None if x is None else window(x, rows) for x in (column.sd, reference))
+    times = window(time, rows)
+    plot_estimate(zoom, window(column.values, rows), sd, close, time=times, name=name, unit=unit)
+    drop_legend(zoom)
+    first, last = read(times, slice(None))[[0, -1]]
+    whole.axvspan(first, last, color=ORANGE, alpha=0.35, linewidth=0.8, zorder=0)
+
+    rate, band = shown.details["sample_rate"], stored.band
+    plot_spectra(
+        spectra, column.values, reference, time=time, sample_rate=rate, band=band, unit=unit
+    )
+    return figure
+
+
+def _around_peak(values: Samples, mean: float) -> range:
+    """The rows of about a dozen cycles around the sample that is furthest from the mean."""
+    length, peak, largest, turns = values.shape[0], 0, -1.0, 1
+    for rows in spans(length):
+        block = read(values, rows) - mean
+        turns += np.count_nonzero(np.diff(block > 0))
+        if (size := np.abs(block).max()) > largest:
+            peak, largest = rows.start + int(np.abs(block).argmax()), size
+    width = np.clip(min(2 * _ZOOMED_CYCLES * length // turns, length // 5), *_ZOOMED_SAMPLES)
+    first = max(min(peak - width // 2, length - width), 0)
+    return range(first, min(first + width, length))

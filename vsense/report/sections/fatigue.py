@@ -1,0 +1,95 @@
+"""Fatigue, summed and by record."""
+
+from vsense.analysis.fatigue import FatigueSettings, SNCurve
+from vsense.report.axis_marks import share_legend, title
+from vsense.report.blocks import Block, Gallery, Heading, Table, Text, panels
+from vsense.report.plots import plot_rainflow
+from vsense.report.sections.scores import NOT_INDEPENDENT
+from vsense.report.stored import Entry, Stored
+from vsense.report.wording import BLANK, counted, duration, number, percent
+
+_MOST_PANELS = 6
+_HEADERS = (
+    *("Fatigue load", "Reference's load", "Error of load"),
+    *("Damage", "Reference's damage", "Error of damage"),
+)
+
+
+def fatigue(stored: Stored, gallery: Gallery) -> list[Block]:
+    settings = stored.project.tables.fatigue
+    totals = {k: total for k, total in stored.summary.get("fatigue", {}).items() if "del" in total}
+    if settings is None or not totals:
+        return []
+    seen = [n for n in totals if any(e.get("independent") is False for e in stored.channels[n])]
+    note = NOT_INDEPENDENT * bool(seen)
+    rows = [
+        [name + " †" * (name in seen), stored.unit(name), f"{total['cycles']:,.0f}", *_cells(total)]
+        for name, total in totals.items()
+    ]
+    summed = Table(["Channel", "Unit", "Cycles", *_HEADERS], rows, 2, note)
+    blocks: list[Block] = [Text(_method(stored, settings)), summed.without_blank_columns(BLANK)]
+    blocks.append(_figure(stored, totals, gallery))
+    if len(stored.records) > 1:
+        rows = [
+            [record, name + " †" * (e.get("independent") is False), stored.unit(name), *_cells(e)]
+            for record, details in stored.records.items()
+            for name, e in details["channels"].items()
+            if name in totals
+        ]
+        each = Table(["Record", "Channel", "Unit", *_HEADERS], rows, 3, note)
+        blocks += [Heading("By record"), each.without_blank_columns(BLANK)]
+    return blocks
+
+
+def _cells(entry: Entry) -> list[str]:
+    return [
+        cell
+        for key in ("del", "damage")
+        for cell in (
+            number(entry.get(key)),
+            number(entry.get(f"reference_{key}")),
+            percent(entry.get(f"{key}_error"), signed=True),
+        )
+    ]
+
+
+def _method(stored: Stored, settings: FatigueSettings) -> str:
+    total = duration(sum(record["duration"] for record in stored.records.values()))
+    cycles = settings.reference_cycles
+    text = (
+        f"Rainflow counts of {counted(len(stored.records), 'record')} ({total}), with half cycles. "
+        "The fatigue load is the damage-equivalent range: the one range that does the same damage "
+        f"{f'in {cycles:,.0f} cycles' if cycles else 'at one cycle a second'}, with the exponent "
+        f"{settings.exponent:g}."
+    )
+    if settings.curve:
+        text += f" Damage is Miner's sum over that time alone, on {_curve(settings.curve)}."
+    if stored.band:
+        text += " Cycles outside {:g} to {:g} Hz are not counted.".format(*stored.band)
+    return text
+
+
+def _curve(curve: SNCurve) -> str:
+    parts = [f"m = {curve.m:g}"]
+    if curve.log_a is not None:
+        parts.append(f"log a = {curve.log_a:g}")
+    else:
+        parts.append(f"detail category {curve.detail_category:g} MPa")
+    if curve.m2:
+        parts.append(f"m = {curve.m2:g} past {curve.knee_cycles:,.0f} cycles")
+    if curve.cutoff_cycles:
+        parts.append(f"no damage past {curve.cutoff_cycles:,.0f} cycles")
+    return f"the S-N curve with {', '.join(parts)}, and a stress concentration of {curve.scf:g}"
+
+
+def _figure(stored: Stored, totals: dict[str, Entry], gallery: Gallery) -> Block:
+    drawn = dict(list(totals.items())[:_MOST_PANELS])
+    figure, axes = panels(len(drawn), 3, 2.5)
+    for axis, (name, total) in zip(axes, drawn.items(), strict=True):
+        keys = {"estimate": "histogram", "reference": "reference_histogram"}
+        histograms = {label: total[key] for label, key in keys.items() if key in total}
+        plot_rainflow(axis, histograms, stored.unit(name))
+        title(axis, name)
+    share_legend(figure)
+    first = f", for the first {len(drawn)} channels" * (len(drawn) < len(totals))
+    return gallery.add("rainflow", figure, f"Rainflow counts of all records together{first}.")

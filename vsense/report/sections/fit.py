@@ -1,0 +1,102 @@
+"""How well the identified model explains a record's sensors."""
+
+import numpy as np
+
+from vsense.common.samples import Array, read
+from vsense.project.estimates_file import unit_of, unit_size
+from vsense.records import Signals
+from vsense.report import style
+from vsense.report.axis_marks import share_legend, title
+from vsense.report.blocks import Block, Gallery, Notice, Table, Text, panels
+from vsense.report.plots import draw_densities, plot_whiteness
+from vsense.report.series import Computed
+from vsense.report.shown import Shown
+from vsense.report.spectra import modelled_density, source_density, welch
+from vsense.report.wording import BLANK, number, percent, unit_text
+
+_MOST_SENSORS = 9
+_COLOURS = (style.REFERENCE, style.ORANGE, style.GREEN)
+
+INTRODUCTION = Text(
+    "These checks need no reference. If the model and the identified loads are right, the modelled "
+    "spectra follow the measured ones, and the innovations (each sensor's value less the filter's "
+    "prediction of it) are white: 95% of their autocorrelation lies inside the shaded bound."
+)
+
+
+def record_fit(shown: Shown, gallery: Gallery) -> list[Block]:
+    tests = shown.details["optimality"]
+    if tests is None:
+        untested = Notice("Too few samples have every sensor to test the filter's tuning.")
+        return [untested, *_spectra(shown, gallery, [])]
+    excess = np.nan_to_num(np.array(tests["channel_excess"], float))
+    worst = sorted(np.argsort(-excess, kind="stable")[:_MOST_SENSORS])
+    names = [tests["channels"][i] for i in worst]
+    figure, axes = panels(len(worst), 4 if len(worst) == 4 else 3, 1.8)
+    for axis, i, name in zip(axes, worst, names, strict=True):
+        plot_whiteness(axis, np.array(tests["autocorrelation"], float)[:, i], tests["band"][i] or 1)
+        title(axis, name)
+    caption = f"Whiteness of the innovations in record {shown.name}."
+    if len(names) < len(excess):
+        caption += f" These are the {len(names)} least white of {len(excess)} sensors."
+    verdict = (Notice if tests["grade"] == "mistuned" else Text)(tests["verdict"])
+    spectra = _spectra(shown, gallery, names)
+    return [
+        verdict,
+        *spectra,
+        gallery.add(f"whiteness {shown.name}", figure, caption),
+        _table(tests),
+    ]
+
+
+def _table(tests: dict) -> Table:
+    rows = []
+    for i, name in enumerate(tests["channels"]):
+        observed = tests["observed_variance"][i]
+        predicted = tests["predicted_variance"] and tests["predicted_variance"][i]
+        ratio = np.sqrt(observed / predicted) if observed and predicted else None
+        shares = (tests["lags_outside"][i], tests["channel_excess"][i])
+        rows.append([name, *map(percent, shares), number(ratio)])
+    headers = ["Sensor", "Lags outside the bound (5% if white)", "Variance still predictable"]
+    return Table([*headers, "Size over expected size"], rows).without_blank_columns(BLANK)
+
+
+def _spectra(shown: Shown, gallery: Gallery, names: list[str]) -> list[Block]:
+    found, signals = shown.identification, shown.signals
+    if signals is None or found is None:
+        cause = shown.no_signals or "the identified model is not stored with these estimates"
+        return [Notice(f"Measured and modelled spectra are not drawn, because {cause}.")]
+    usable = [c for c in found.sensors if c.name in (names or signals.sd)][:_MOST_SENSORS]
+    rate = signals.sample_rate
+    hertz, measured = welch([_measured(signals, channel.name) for channel in usable], rate)
+    inputs = np.zeros((len(hertz), 0, 0))
+    if found.inputs:
+        inputs = welch([_measured(signals, c.name) for c in found.inputs], rate, cross=True)[1]
+    modelled = modelled_density(found, hertz, np.nan_to_num(inputs))
+    figure, axes = panels(len(usable), 2 if len(usable) == 4 else 3, 2.5)
+    for axis, channel, own in zip(axes, usable, measured.T, strict=True):
+        curves = {"measured": own, "modelled": modelled[:, found.sensors.index(channel)]}
+        if found.sources:
+            curves["noise"] = source_density(found, channel.name, hertz)
+        curves = {name: curve / unit_size(channel) ** 2 for name, curve in curves.items()}
+        unit = unit_text(unit_of(channel), channel.quantity)
+        draw_densities(axis, hertz, curves, unit, found.band, _COLOURS)
+        title(axis, channel.name)
+    share_legend(figure)
+    caption = f"Measured and modelled spectra of the sensors in record {shown.name}."
+    if found.sources:
+        caption += " “Noise” is the part of the modelled spectrum that is the sensor's own."
+    return [gallery.add(f"sensors {shown.name}", figure, caption)]
+
+
+def _measured(signals: Signals, name: str) -> Computed:
+    """A channel in SI, with NaN where it is missing, and throughout if it was left out."""
+
+    def values(rows: slice) -> Array:
+        if name not in signals.sd:
+            return np.full(rows.stop - rows.start, np.nan)
+        return np.where(read(missing, rows), np.nan, read(own, rows))[:, 0]
+
+    present = [name] * (name in signals.sd)
+    own, missing = signals.values(present), signals.missing(present)
+    return Computed(signals.length, values)

@@ -1,0 +1,91 @@
+"""Every warning, and the settings, versions and inputs that made the results."""
+
+import json
+import os
+import platform
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+from vsense.common.version import __version__
+from vsense.report.blocks import Block, Heading, Table, Text
+from vsense.report.stored import Stored
+from vsense.report.wording import BLANK, duration, listed, number
+
+_LIBRARIES = ("numpy", "scipy", "xarray", "matplotlib")
+_LONGEST_VALUE = 400
+
+
+def warnings(stored: Stored) -> list[Block]:
+    blocks: list[Block] = []
+    if failed := stored.summary["failed"]:
+        rows = [[name, _without_folder(stored, fault)] for name, fault in failed.items()]
+        blocks += [Heading("Failed records"), Table(["Record", "Fault"], rows, 2)]
+        blocks.append(Heading("Warnings"))
+    sources: dict[str, list[str]] = {
+        _without_folder(stored, message): ["project"] for message in stored.summary["warnings"]
+    }
+    for name, record in stored.records.items():
+        for message in record["warnings"]:
+            text = _without_folder(stored, message).removeprefix(f"{record['file']}: ")
+            sources.setdefault(text, []).append(name)
+    rows = [[listed(names), message] for message, names in sources.items()]
+    return [*blocks, Table(["Where", "Warning"], rows, 2) if rows else Text("There are none.")]
+
+
+def origin(stored: Stored) -> list[Block]:
+    summary = stored.summary
+    settings = summary["settings"]
+    used = settings["project"] | {key: settings[key] for key in ("estimator", "mode")}
+    made = f"vsense {summary['vsense_version']} made the results, in format {summary['format']}"
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    records = [
+        [
+            name,
+            "simulated" if name in simulated else BLANK,
+            record["start"][:19].replace("T", " ") if record["start"] else BLANK,
+            (record["optimality"] or {}).get("grade", "not tested"),
+            duration(record["duration"]),
+            number(record["sample_rate"], 4),
+            f"{record['samples']:,}",
+        ]
+        for simulated in [set(stored.simulated)]
+        for name, record in stored.records.items()
+    ]
+    headers = ["Record", "Origin", "Start", "Filter", "Length", "Rate [Hz]", "Samples"]
+    return [
+        Text(
+            f"{made}. vsense {__version__} made this report, with Python "
+            f"{platform.python_version()}, {libraries}."
+        ),
+        Heading("Records"),
+        Table(headers, records, 4).without_blank_columns(BLANK),
+        Heading("Settings"),
+        Table(["Key", "Value"], list(_settings(used)), 2),
+        Heading("Input files"),
+        Table(["File", "SHA-256"], list(summary["inputs"].items()), 2),
+    ]
+
+
+def _settings(tables: dict[str, Any]) -> Iterator[list[str]]:
+    for table, content in tables.items():
+        if isinstance(content, dict):
+            yield from ([f"[{table}] {key}", _value(value)] for key, value in content.items())
+        elif table != "title":
+            yield [table, _value(content)]
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        text = ", ".join(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in value.items())
+    else:
+        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}… (see summary.json)"
+
+
+def _without_folder(stored: Stored, message: str) -> str:
+    """A client has no use for the folders of the machine that made the results."""
+    folder = stored.project.folder
+    for spelling in (folder.resolve(), folder):
+        message = message.removeprefix(f"{spelling}{os.sep}")
+    return message

@@ -1,0 +1,99 @@
+"""Figures of every record against time, where there are too many records to show each."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from vsense.common.samples import Array
+from vsense.report.accuracy import relative_error
+from vsense.report.blocks import Block, Gallery, Text, panels
+from vsense.report.plots import plot_trend
+from vsense.report.sections.loads import source_sizes, source_units
+from vsense.report.shown import MOST_RECORDS
+from vsense.report.stored import Entry, Stored
+
+_MOST_SERIES = 6
+_MOST_PANELS = 6
+
+# A panel's title and unit, and its series by name.
+Panels = dict[tuple[str, str], dict[str, Array]]
+
+
+def trends(stored: Stored, gallery: Gallery) -> list[Block]:
+    records = list(stored.records.values())
+    if len(records) <= MOST_RECORDS:
+        return []
+    time: Array = np.arange(1, len(records) + 1)
+    text = "Each mark is a record. Not all have a date, so they are numbered in the files' order."
+    if all(record["start"] for record in records):
+        records.sort(key=lambda record: record["start"])
+        time = np.array([record["start"] for record in records], "datetime64[us]")
+        text = "Each mark is a record, at the time when it starts."
+
+    def each(figure: Callable[[Entry], float | None], name: str, unit: str = "") -> Panels:
+        found: Panels = {}
+        for (quantity, own), channels in stored.alike().items():
+            key = (name, unit) if unit else (f"{name} of {quantity}", own)
+            for channel in channels:
+                values = np.array([figure(r["channels"][channel]) for r in records], float)
+                if np.isfinite(values).any():
+                    found.setdefault(key, {})[channel] = values * (100 if unit == "%" else 1)
+        return found
+
+    sizes = each(lambda e: e["rms"], "RMS") | each(lambda e: max(e["max"], -e["min"]), "Peak")
+    fatigue = each(lambda entry: entry.get("del"), "Fatigue load")
+    for key, series in each(lambda entry: entry.get("damage"), "Summed damage", "1").items():
+        fatigue[key] = {name: np.nancumsum(values) for name, values in series.items()}
+    excess = np.array([(record["optimality"] or {}).get("excess") for record in records], float)
+    quality = each(relative_error, "Relative error", "%")
+    quality["Variance still predictable", "%"] = {"all sensors": 100 * excess}
+    figures = {
+        "statistics": (sizes, "The size of the estimates in each record."),
+        "fatigue": (fatigue, "Fatigue in each record."),
+        "accuracy": (
+            quality,
+            "Accuracy in each record: the error against the reference or, without one, by the "
+            "model's own band, and the share of the innovations' variance that a better filter "
+            "could still predict.",
+        ),
+        "loads": (
+            _sources(stored, records),
+            "The standard deviations of the identified loads and sensor noise in each record. A "
+            "step in a sensor's noise points to that sensor.",
+        ),
+    }
+    pictures = [
+        _picture(gallery, name, time, found, caption)
+        for name, (found, caption) in figures.items()
+        if found
+    ]
+    return [Text(text), *pictures]
+
+
+def _sources(stored: Stored, records: Sequence[Entry]) -> Panels:
+    sizes, units, found = (
+        [source_sizes(record) for record in records],
+        source_units(stored),
+        Panels(),
+    )
+    for name in dict.fromkeys(name for own in sizes for name in own):
+        unit, size = units.get(name, ("SI", 1.0))
+        kind = "Sensor noise" if name in stored.project.tables.sensors else "Load"
+        values = np.array([own.get(name) for own in sizes], float) / size
+        found.setdefault((kind, unit), {})[name] = values
+    return found
+
+
+def _picture(gallery: Gallery, name: str, time: Array, found: Panels, caption: str) -> Block:
+    drawn = dict(list(found.items())[:_MOST_PANELS])
+    figure, axes = panels(len(drawn), 2, 2.5)
+    for axis, ((what, unit), series) in zip(axes, drawn.items(), strict=True):
+        plot_trend(axis, time, _largest(series), what, unit)
+    if len(drawn) < len(found) or any(len(series) > _MOST_SERIES for series in found.values()):
+        caption += f" At most {_MOST_PANELS} plots are drawn, each of its {_MOST_SERIES} largest."
+    return gallery.add(f"trend {name}", figure, caption)
+
+
+def _largest(series: Mapping[str, Array]) -> dict[str, Array]:
+    kept = sorted(series, key=lambda name: -np.nansum(series[name]))[:_MOST_SERIES]
+    return {name: values for name, values in series.items() if name in kept}

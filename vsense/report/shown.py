@@ -1,0 +1,130 @@
+"""The few records that a report shows in detail: choosing them, and opening what is left of them."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsense.common.errors import InputError, VsenseError
+from vsense.common.notices import collect
+from vsense.common.samples import Array, Samples
+from vsense.project.appraisal import reference_of
+from vsense.project.identified_file import from_dataset
+from vsense.project.job import open_signals
+from vsense.records import Channel, Signals
+from vsense.report.accuracy import mean, relative_error
+from vsense.report.series import Columns, Computed, open_columns
+from vsense.report.stored import Entry, Stored, altered
+from vsense.sensing.identification import Identification
+
+MOST_RECORDS = 3
+# With these the page stays well under 10 MB, whatever the project.
+MOST_ESTIMATES = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """An open record. Its `signals` are None for the reason `no_signals`."""
+
+    name: str
+    details: Entry
+    estimates: Columns
+    loads: Columns | None
+    identification: Identification | None
+    signals: Signals | None
+    no_signals: str
+
+    def reference(self, name: str) -> Samples | None:
+        """A virtual channel's reference, on the same rows as its estimate."""
+        signals = self.signals
+        if signals is None or name not in signals.sd:
+            return None
+        channel = next(channel for channel in signals.channels if channel.name == name)
+        even = _OneColumn(signals, channel)
+        return Computed(
+            signals.time.shape[0], lambda rows: signals.to_record_axis(even, rows)[:, 0]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _OneColumn:
+    signals: Signals
+    channel: Channel
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.signals.length, 1
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        return np.asarray(reference_of(self.channel, self.signals, rows))[:, None]
+
+
+def chosen_records(stored: Stored) -> dict[str, str]:
+    """The records to show, each with the reason for it unless all are shown."""
+    records = stored.records
+    most = min(max(MOST_ESTIMATES // max(len(stored.channels), 1), 1), MOST_RECORDS)
+    if len(records) <= most:
+        return dict.fromkeys(records, "")
+    usual = {name: mean(e["rms"] for e in entries) for name, entries in stored.channels.items()}
+
+    def size(record: str) -> float:
+        entries = records[record]["channels"].items()
+        return mean(e["rms"] / (usual[name] or 1) for name, e in entries) or 0
+
+    def error(record: str) -> float:
+        errors = map(relative_error, records[record]["channels"].values())
+        return mean(errors) or (records[record]["optimality"] or {}).get("excess") or 0
+
+    by_error = sorted(records, key=error)
+    picks = [(max(records, key=size), "the largest response")] * bool(usual)
+    picks += [(by_error[-1], "the largest error"), (by_error[len(records) // 2], "a typical error")]
+    reasons: dict[str, list[str]] = {}
+    for record, reason in picks[:most]:
+        reasons.setdefault(record, []).append(reason)
+    return {record: " and ".join(own) for record, own in reasons.items()}
+
+
+@contextmanager
+def open_shown(stored: Stored, name: str) -> Iterator[Shown]:
+    """Raises an `InputError` if the record's stored results are not those of the summary."""
+    results = stored.results
+    details = results.details(name)
+    brief = stored.records[name]["channels"]
+    kinds = ["estimates", *["loads"] * bool(details["loads"])]
+    is_same = all(
+        details["channels"].get(channel, {}).get(key) == value
+        for channel, entry in brief.items()
+        for key, value in entry.items()
+    )
+    if not is_same or any(results.key(kind, name) != details["key"] for kind in kinds):
+        raise InputError("its stored estimates are gone, or are from another run than the summary")
+    with ExitStack() as stack:
+        series = {
+            kind: stack.enter_context(open_columns(results.path(kind, name))) for kind in kinds
+        }
+        signals, cause = _signals(stored, name, stack)
+        found = _identification(stored, name, details["settings"]["identified"])
+        yield Shown(name, details, series["estimates"], series.get("loads"), found, signals, cause)
+
+
+def _signals(stored: Stored, name: str, stack: ExitStack) -> tuple[Signals | None, str]:
+    path, project = stored.path(name), stored.project
+    if stored.setup is None:
+        return None, stored.no_setup
+    if cause := altered(path, project.folder, stored.summary["inputs"]):
+        return None, f"the record's file {cause}"
+    try:
+        # The record's own warnings are in the summary already.
+        with collect():
+            return stack.enter_context(open_signals(path, stored.setup, project.tables.records)), ""
+    except VsenseError as error:
+        return None, f"the record cannot be read ({error})"
+
+
+def _identification(stored: Stored, name: str, key: str) -> Identification | None:
+    """The record's own or, where all records share one, the first record's."""
+    for owner in (name, next(iter(stored.records))):
+        if stored.results.key("identified", owner) == key:
+            return from_dataset(stored.results.identified(owner))
+    return None

@@ -1,0 +1,162 @@
+"""A structure as one upright line, with its channels, beside the shapes of its first modes."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from vsense.common.samples import Array
+from vsense.report import style
+from vsense.report.axis_marks import share_legend, title
+from vsense.report.style import dress, literal, new_figure
+from vsense.report.wording import listed, number
+from vsense.sensing.tables import Layout
+from vsense.structure import ModalModel, Structure
+from vsense.structure.labels import ROTATIONS, direction_of
+
+MOST_MODES = 4
+_MOST_NODES = 200
+_MOST_LABELS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """A structure's stations from the foot up.
+
+    Attributes
+    ----------
+    heights : (s,)
+    shapes : (s, modes), NaN where a station has no displacement
+    places : the height of each place that a channel or a load names
+    labels : of the stations, if their heights are only a count
+    """
+
+    heights: Array
+    shapes: Array
+    places: Mapping[str, float]
+    labels: list[str] | None = None
+
+
+def structure_figure(
+    model: Structure, layout: Layout, modal: ModalModel, kind: str
+) -> tuple[Figure, bool]:
+    """The figure, and whether its places are where the model has them."""
+    modes = np.flatnonzero(modal.omega > 0)[:MOST_MODES]
+    line = _line(model, layout, modal.shapes[:, modes], kind)
+    figure, (sketch,) = new_figure(height=3.9)
+    grid = figure.add_gridspec(1, 1 + len(modes), width_ratios=[4.4] + [1] * len(modes))
+    sketch.set_subplotspec(grid[0])
+    _draw_channels(sketch, line, layout, kind)
+    for column, mode in enumerate(modes):
+        axis = figure.add_subplot(grid[1 + column], sharey=sketch)
+        dress(axis)
+        shape = line.shapes[:, column]
+        known = np.isfinite(shape)
+        peak = shape[known][np.abs(shape[known]).argmax()] if known.any() else 1.0
+        axis.axvline(0, color=style.GREY, linewidth=0.8)
+        marks = "o-" if known.sum() <= 20 else "-"
+        axis.plot(shape[known] / (peak or 1), line.heights[known], marks, ms=3, lw=1.4)
+        axis.set(xlim=(-1.25, 1.25), xticks=(-1, 0, 1), xlabel="Shape [–]")
+        axis.tick_params(labelleft=False, left=False)
+        axis.spines["left"].set_visible(False)
+        title(axis, f"Mode {mode + 1}")
+        axis.set_xlabel(f"{number(modal.omega[mode] / (2 * np.pi))} Hz")
+    share_legend(figure)
+    return figure, line.labels is None
+
+
+def _line(model: Structure, layout: Layout, shapes: Array, kind: str) -> _Line:
+    responses = {**layout.sensors, **layout.virtual}.values()
+    named = {entry.at: entry.quantity or "displacement" for entry in responses}
+    for load in (*layout.inputs.values(), *layout.loads.values()):
+        named |= {at: "displacement" for at in load.at if not load.is_ground}
+    moving = [i for i, dof in enumerate(model.dofs) if direction_of(dof) not in ROTATIONS]
+    if kind in ("chain", "beam"):
+        heights = np.array([model.position(model.dofs[i]) for i in moving], float)
+        places = {at: float(model.position(at) or 0) for at in named}
+        if kind == "chain":
+            return _Line(np.r_[0, heights], np.vstack([0 * shapes[0], shapes]), places)
+        return _Line(heights, shapes[moving], places)
+    nodes = [dof.rpartition(".")[0] if direction_of(dof) else dof for dof in model.dofs]
+    labels = sorted(set(nodes), key=_natural)
+    if kind == "modes" or len(labels) > _MOST_NODES:
+        return _named_places(model, named, shapes)
+    level = np.array([labels.index(node) for node in nodes])
+    directions = np.array([direction_of(dof) or "" for dof in model.dofs])
+    moving = moving or list(range(len(nodes)))
+    along = np.full((len(labels), shapes.shape[1]), np.nan)
+    for column, shape in enumerate(shapes.T):
+        own = directions == directions[moving][np.abs(shape[moving]).argmax()]
+        along[level[own], column] = shape[own]
+    # A strain lies among the nodes that it is worked out from.
+    rows = {at: model.row(at, quantity) != 0 for at, quantity in named.items()}
+    places = {at: float(level[row].mean()) for at, row in rows.items() if row.any()}
+    return _Line(np.arange(len(labels)), along, places, labels)
+
+
+def _named_places(model: Structure, named: Mapping[str, str], shapes: Array) -> _Line:
+    """For a model whose own nodes are too many, or unknown."""
+    labels = sorted(named, key=_natural)
+    along = np.full((len(labels), shapes.shape[1]), np.nan)
+    for i, at in enumerate(labels):
+        if named[at] not in ("strain", "stress") and not model.places.is_rotation(at):
+            along[i] = model.row(at, "displacement") @ shapes
+    return _Line(np.arange(len(labels)), along, {at: i for i, at in enumerate(labels)}, labels)
+
+
+def _natural(label: str) -> list[tuple[float, str]]:
+    parts = re.findall(r"(\d+(?:\.\d+)?)|(\D)", label.casefold(), re.ASCII)
+    return [(float(digits or "inf"), letter) for digits, letter in parts]
+
+
+def _draw_channels(axis: Axes, line: _Line, layout: Layout, kind: str) -> None:
+    ends = [min(line.heights.min(), *line.places.values()), line.heights.max()]
+    axis.plot([0, 0], ends, color=style.GREY, linewidth=4, solid_capstyle="butt")
+    if len(line.heights) <= 20:
+        axis.plot(0 * line.heights, line.heights, "s", color=style.GREY, markersize=7)
+    sides: dict[int, dict[float, list[str]]] = {-1: {}, 1: {}}
+    for role, entries, offset, marker, colour in (
+        ("sensor", layout.sensors, -0.08, "o", style.BLACK),
+        ("measured input", layout.inputs, -0.17, ">", style.GREEN),
+        ("virtual channel", layout.virtual, 0.08, "D", style.ESTIMATE),
+        ("unmeasured load", layout.loads, 0.17, "<", style.VERMILION),
+    ):
+        heights = []
+        for name, entry in entries.items():
+            at = [entry.at] if isinstance(entry.at, str) else entry.at
+            own = [line.places[place] for place in at if place in line.places] or ends[:1]
+            sides[1 if offset > 0 else -1].setdefault(sorted(own)[len(own) // 2], []).append(name)
+            heights += own
+        if heights:
+            axis.plot([offset] * len(heights), heights, marker, color=colour, ms=6, label=role)
+    span = ends[1] - ends[0] or 1.0
+    for side, names in sides.items():
+        if len(names) <= _MOST_LABELS:
+            _write_names(axis, side, names, ends[1], span / _MOST_LABELS)
+    axis.set(xlim=(-1.2, 1.2), xticks=[], ylim=(ends[0] - span / 15, ends[1] + span / 15))
+    axis.spines["bottom"].set_visible(False)
+    axis.grid(False)
+    axis.set_ylabel({"beam": "Position [m]", "chain": "Mass (0 is the ground)"}.get(kind, "Place"))
+    if line.labels:
+        step = -(-len(line.labels) // _MOST_LABELS)
+        axis.set_yticks(line.heights[::step], [literal(at, 16) for at in line.labels[::step]])
+    elif kind == "chain":
+        axis.yaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _write_names(
+    axis: Axes, side: int, names: Mapping[float, list[str]], top: float, gap: float
+) -> None:
+    """Each name as near to its height as the others allow."""
+    heights = np.array(sorted(names))
+    steps = gap * np.arange(len(heights))
+    placed = np.minimum(np.maximum.accumulate(heights - steps), top - steps[-1:]) + steps
+    for height, at in zip(heights, placed, strict=True):
+        axis.plot([0, 0.23 * side, 0.3 * side], [height, height, at], c="#BBBBBB", lw=0.6, zorder=1)
+        text = literal(listed(names[height], 3).replace(" and ", ", "), 26)
+        align = "left" if side > 0 else "right"
+        axis.text(0.32 * side, at, text, ha=align, va="center", size=style.FONT_SIZE - 1)

@@ -1,0 +1,98 @@
+"""Power spectral densities, of records and of an identified model. All are one-sided, per Hz."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vsense.common.samples import CHUNK, Array, Samples, read
+from vsense.estimators import Shape
+from vsense.kalman import System, solve_lyapunov
+from vsense.kalman.system import covariance_root
+from vsense.records import band_gain
+from vsense.sensing.identification import Identification, Source
+
+_SHORTEST_SEGMENT = 32
+_MOST_MISSING = 0.1
+_LINES_A_DECADE = 300
+
+
+def welch(
+    series: Sequence[Samples], sample_rate: float, time: Samples | None = None, cross: bool = False
+) -> tuple[Array, Array]:
+    """Frequencies (K,) and densities (K, c), or with `cross` (K, c, c), by Welch (1967).
+
+    Segments have a Hann window and overlap by half. Missing and unevenly timed samples are
+    interpolated; a segment that lacks more than a tenth is left out, and without any segment the
+    density is NaN. Lines that a logarithmic axis could not tell apart are averaged.
+    """
+    length = series[0].shape[0]
+    size = min(max(2 ** int(np.log2(max(length / 12, 1))), _SHORTEST_SEGMENT), CHUNK, length)
+    taper = np.hanning(size + 1)[:-1]
+    hertz = np.fft.rfftfreq(size, 1 / sample_rate)[1:-1]
+    groups = np.unique(np.floor(_LINES_A_DECADE * np.log10(hertz)), return_index=True)[1]
+    lines = np.diff(np.r_[groups, len(hertz)])
+    total = np.zeros((len(groups), *[len(series)] * (1 + cross)), complex if cross else float)
+    counts = np.zeros(total.shape[1:])
+    for start in range(0, length - size + 1, max(size // 2, 1)):
+        rows = slice(start, start + size)
+        steps = np.arange(size) if time is None else seconds(read(time, rows)) * sample_rate
+        block = np.transpose([_evenly(read(samples, rows), steps) for samples in series])
+        usable = np.isfinite(block[0])
+        block = np.nan_to_num(block - block.mean(0))
+        spectra = np.fft.rfft(block * taper[:, None], axis=0)[1:-1]
+        power = spectra[:, :, None] * spectra[:, None].conj() if cross else np.abs(spectra) ** 2
+        total += np.add.reduceat(power, groups)
+        counts += np.outer(usable, usable) if cross else usable
+    with np.errstate(invalid="ignore"):
+        density = (total.T / lines).T / counts * 2 / (sample_rate * (taper @ taper))
+    return np.add.reduceat(hertz, groups) / lines, density
+
+
+def seconds(time: Array) -> Array:
+    """From the first instant on."""
+    elapsed = time - time[0]
+    return elapsed / np.timedelta64(1, "s") if time.dtype.kind in "Mm" else elapsed
+
+
+def modelled_density(found: Identification, hertz: Array, inputs: Array) -> Array:
+    """The sensors' densities in SI, (K, r): diag(H_w Σ H_w* 2 / rate + H_u S_u H_u*).
+
+    `inputs` is S_u, (K, m, m), the measured inputs' cross densities, which are inside the band
+    already. The density is NaN above the Nyquist frequency of the model.
+    """
+    system, r = found.realisation.system, len(found.sensors)
+    n, rate = len(system.A), found.sample_rate / found.stride
+    angles = 2 * np.pi * hertz / rate
+    root = covariance_root(found.realisation.covariance[: n + r, : n + r])
+    noise = System(system.A, root[:n], system.C[:r], root[n:]).response(angles)
+    density = (np.abs(noise) ** 2).sum(2) * 2 / rate
+    if found.band:
+        density *= band_gain(found.band, found.sample_rate, hertz)[:, None] ** 2
+    if found.inputs:
+        forced = System(system.A, system.B, system.C[:r], system.D[:r]).response(angles)
+        density += np.einsum("kri,kij,krj->kr", forced, inputs, forced.conj()).real
+    return np.where(angles[:, None] <= np.pi, density, np.nan)
+
+
+def source_density(found: Identification, name: str, hertz: Array) -> Array:
+    """The density in SI, (K,), of an identified force or of a sensor's identified noise."""
+    rate = found.sample_rate / found.stride
+    parts = [_density(source, hertz, rate) for source in found.sources if source.name == name]
+    return np.where(hertz <= rate / 2, sum(parts, np.zeros(len(hertz))), np.nan)
+
+
+def _density(source: Source, hertz: Array, rate: float) -> Array:
+    shape, power = Shape(source.kind, source.frequency_hz, source.damping), 1.0  # type: ignore[arg-type]
+    if source.kind != "white":
+        shaping = shape.system(rate)
+        states = solve_lyapunov(shaping.A, shaping.B @ shaping.B.T)
+        power = (shaping.C @ states @ shaping.C.T).item()
+    return source.sd**2 / power * shape.density(2 * np.pi * hertz / rate, rate) * 2 / rate
+
+
+def _evenly(values: Array, steps: Array) -> Array:
+    """A segment at whole steps, or NaN if too much of it is missing."""
+    known = np.isfinite(values)
+    if np.count_nonzero(known & (steps < len(values))) < (1 - _MOST_MISSING) * len(values):
+        return np.full(len(values), np.nan)
+    return np.interp(np.arange(len(values)), steps[known], values[known])

@@ -1,0 +1,159 @@
+"""Whether the estimates can be relied on: each reason for doubt, and what would remove it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+
+from vsense.report.accuracy import Accuracy, hidden_errors, mean
+from vsense.report.stored import Stored
+from vsense.report.wording import counted, listed, number, percent, spread
+
+_ROUGH_ERROR, _POOR_ERROR = 0.2, 0.5
+_LEAST_COVERAGE = 0.9
+_LARGEST_FATIGUE_ERROR = 0.05
+
+
+class Level(IntEnum):
+    GOOD = 0
+    CARE = 1
+    UNCHECKED = 2
+    POOR = 3
+
+
+@dataclass(frozen=True)
+class Doubt:
+    level: Level
+    reason: str
+    remedy: str = ""
+
+
+def doubts(stored: Stored, channels: list[Accuracy]) -> list[Doubt]:
+    """The gravest first."""
+    found = [
+        *_errors(stored, channels),
+        *_evidence(stored, channels),
+        *_fatigue(stored),
+        *_bands(stored, channels),
+        *_tuning(stored),
+        *_faults(stored),
+    ]
+    return sorted(found, key=lambda doubt: -doubt.level)
+
+
+def _level(error: float | None) -> Level:
+    if error is None or error <= _ROUGH_ERROR:
+        return Level.GOOD
+    return Level.CARE if error <= _POOR_ERROR else Level.POOR
+
+
+def _errors(stored: Stored, channels: list[Accuracy]) -> Iterator[Doubt]:
+    for level, words in ((Level.POOR, "very large"), (Level.CARE, "large")):
+        if chosen := [channel for channel in channels if _level(channel.error) == level]:
+            names, sizes = listed(c.name for c in chosen), spread(c.error or 0 for c in chosen)
+            remedy = f"Add a sensor nearer to {names}."
+            yield Doubt(level, f"The error of {names} is {words}: {sizes}.", remedy)
+    if uneven := [c for c in channels if _level(c.worst) > _level(c.error)]:
+        worst = percent(max(channel.worst or 0 for channel in uneven))
+        yield Doubt(
+            Level.CARE,
+            f"In single records the error of {listed(c.name for c in uneven)} reaches {worst}.",
+            "Find what sets those records apart: see the errors by record.",
+        )
+    hidden = mean(entry["nrmse"] for entry in hidden_errors(stored))
+    if _level(hidden) and not all(channel.independent for channel in channels):
+        reason = f"Hidden sensors are estimated with an error of {percent(hidden)} on average."
+        yield Doubt(_level(hidden), reason, _model_remedy(stored))
+
+
+def _evidence(stored: Stored, channels: list[Accuracy]) -> Iterator[Doubt]:
+    unchecked, hidden = [c for c in channels if not c.independent], hidden_errors(stored)
+    if not unchecked or (hidden and all(entry["independent"] for entry in hidden)):
+        return
+    names = listed(channel.name for channel in unchecked)
+    level = Level.UNCHECKED if len(unchecked) == len(channels) else Level.CARE
+    if hidden or all(channel.scored for channel in unchecked):
+        reason = f"The scores of {names} are not independent: calibration has seen the answers."
+        yield Doubt(level, reason, "Score against a reference that calibration has not used.")
+    else:
+        remedy = "Record a reference for a while."
+        if len(stored.project.tables.sensors) > 1:
+            remedy = "Run “vsense validate”, which tests each sensor against the others."
+        yield Doubt(level, f"No reference or validation confirms {names}.", remedy)
+
+
+def _fatigue(stored: Stored) -> Iterator[Doubt]:
+    errors = {
+        name: total["del_error"]
+        for name, total in stored.summary.get("fatigue", {}).items()
+        if abs(total.get("del_error") or 0) > _LARGEST_FATIGUE_ERROR
+    }
+    if errors:
+        name = max(errors, key=lambda name: (errors[name] < 0, abs(errors[name])))
+        side = "too low, which is unsafe" if errors[name] < 0 else "too high"
+        reason = f"The fatigue load of {name} is {percent(abs(errors[name]))} {side}."
+        yield Doubt(Level.CARE, reason, _model_remedy(stored))
+
+
+def _bands(stored: Stored, channels: list[Accuracy]) -> Iterator[Doubt]:
+    narrow = [c for c in channels if c.coverage is not None and c.coverage < _LEAST_COVERAGE]
+    hidden = [entry for entry in hidden_errors(stored) if entry["too_narrow"]]
+    if narrow:
+        names, shares = listed(c.name for c in narrow), [c.coverage or 0 for c in narrow]
+        factors = [channel.band_factor for channel in narrow]
+    elif hidden and not all(channel.independent for channel in channels):
+        names, shares = "hidden sensors", [entry["coverage"] for entry in hidden]
+        factors = [entry["band_factor"] for entry in hidden]
+    else:
+        return
+    factor = max(factor or float("inf") for factor in factors)
+    yield Doubt(
+        Level.CARE,
+        f"The 95% band is too narrow for {names}: it holds {spread(shares)} of the samples.",
+        f"Allow for errors up to {number(factor, 2)} times the band."
+        if factor < float("inf")
+        else "Do not use the band.",
+    )
+
+
+def _tuning(stored: Stored) -> Iterator[Doubt]:
+    grades = [(record["optimality"] or {}).get("grade") for record in stored.records.values()]
+    if mistuned := grades.count("mistuned"):
+        where = f" on {mistuned:,} of {counted(len(grades), 'record')}" * (len(grades) > 1)
+        reason = f"The filter is mistuned{where}: the model does not fully explain the sensors."
+        yield Doubt(Level.CARE, reason, _model_remedy(stored))
+    if untested := grades.count(None):
+        reason = f"The filter's tuning could not be tested on {counted(untested, 'record')}."
+        yield Doubt(Level.CARE, reason, "Use records with fewer gaps.")
+
+
+def _faults(stored: Stored) -> Iterator[Doubt]:
+    if failed := stored.summary["failed"]:
+        yield Doubt(
+            Level.CARE,
+            f"{counted(len(failed), 'record')} failed ({listed(failed)}), and no figure or sum "
+            "here includes them.",
+            "Mend the failed records: their faults are listed under Warnings.",
+        )
+    dropped = Counter(name for record in stored.records.values() for name in record["dropped"])
+    if dropped:
+        names = listed(f"{name} in {counted(n, 'record')}" for name, n in dropped.most_common())
+        yield Doubt(Level.CARE, f"Left out as faulty: {names}.", f"Inspect {listed(dropped)}.")
+    others = {
+        message
+        for source in (stored.summary, *stored.records.values())
+        for message in source["warnings"]
+        if message != (source.get("optimality") or {}).get("verdict")
+    }
+    if others:
+        reason = f"The model or the records gave {counted(len(others), 'warning')}."
+        yield Doubt(Level.CARE, reason, "Read the warnings near the end of this report.")
+
+
+def _model_remedy(stored: Stored) -> str:
+    tables = stored.project.tables
+    if tables.calibration or tables.model["kind"] == "state-space":
+        return "Check the model, where its loads act, and each sensor's scale and sign."
+    return (
+        "Check each sensor's scale and sign, and fit the model to the records with [calibration]."
+    )
