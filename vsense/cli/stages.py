@@ -11,6 +11,7 @@ from vsense.cli.app import EstimatorName, Jobs, Json, Mode, Out, ProjectPath, Sc
 from vsense.cli.output import print_json, print_table
 
 Force = Annotated[bool, typer.Option("--force", help="Compute again what is up to date.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Also write the estimates as CSV.")]
 Stored = Annotated[Path | None, typer.Option(help="A stored identification for every record.")]
 
 _COLUMNS = {
@@ -32,12 +33,14 @@ def run(
     mode: Mode = "smoothed",
     identified: Stored = None,
     force: Force = False,
+    csv: Csv = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Calibrate, identify, estimate, score and report."""
     options = {"estimator": estimator, "mode": mode, "identified": identified, "force": force}
+    options["csv"] = csv
     _run(project, out, ("identify", "estimate", "report"), json, jobs, scheduler, options)
 
 
@@ -64,19 +67,21 @@ def estimate(
     mode: Mode = "smoothed",
     identified: Stored = None,
     force: Force = False,
+    csv: Csv = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Estimate and score the virtual channels, from the stored identification."""
     options = {"estimator": estimator, "mode": mode, "identified": identified, "force": force}
+    options["csv"] = csv
     _run(project, out, ("estimate",), json, jobs, scheduler, options)
 
 
 @app.command()
-def report(project: ProjectPath, out: Out = None, json: Json = False) -> None:
+def report(project: ProjectPath, out: Out = None, csv: Csv = False, json: Json = False) -> None:
     """Write the report, from the stored estimates."""
-    _run(project, out, ("report",), json, 1, None, {})
+    _run(project, out, ("report",), json, 1, None, {"csv": csv})
 
 
 def _run(

@@ -34,6 +34,7 @@ def run(
     mode: str = "smoothed",
     identified: Record | None = None,
     force: bool = False,
+    csv: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> Results:
@@ -47,6 +48,7 @@ def run(
     mode : "predicted", "filtered" or "smoothed"
     identified : a stored identification, or its file, to apply to every record
     force : compute again even what is up to date
+    csv : also write the estimates as CSV. Such files of an earlier run are renewed in any case.
     jobs, scheduler : processes on this machine, or the address of a dask.distributed cluster
 
     Raises
@@ -75,6 +77,12 @@ def run(
         else:
             outcome = run_all(identify_file, prepared.job, prepared.records, jobs, scheduler)
             _finish(prepared, outcome)
+    if {"estimate", "report"} & set(stages) and (
+        csv or any(results.folder.glob("estimates/*.csv"))
+    ):
+        from vsense.report.csv_export import update_csv_files
+
+        update_csv_files(results, create=csv)
     if "report" in stages:
         from vsense.report import write_report
 
