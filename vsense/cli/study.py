@@ -1,5 +1,7 @@
 """`study`."""
 
+import math
+from itertools import starmap
 from typing import Annotated
 
 import typer
@@ -65,5 +67,12 @@ def study(
         return
     units = [column.attrs.get("unit_label", "1") for column in columns.values()]
     headers = [k + f" ({unit})" * (unit != "1") for k, unit in zip(columns, units, strict=True)]
-    print_table(["estimator", *headers], [(label, *row.values()) for label, row in rows.items()])
+    cells = [(label, *starmap(_cell, row.items())) for label, row in rows.items()]
+    print_table(["estimator", *headers], cells)
     print(f"Study: {path}\nFigures: {', '.join(figures)}")
+
+
+def _cell(column: str, value: float) -> float | str:
+    """Good estimators differ in a ratio's fourth digit."""
+    is_fine = column.endswith("ratio") and math.isfinite(value) and value < 10
+    return f"{value:.3f}".rjust(len(column)) if is_fine else value

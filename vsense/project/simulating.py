@@ -30,7 +30,11 @@ def simulator_of(project: Project) -> Simulator:
     true = replace(project, spec=_true_spec(project), tables=tables)
     rate = table.sample_rate or project.tables.records.sample_rate
     with project.blamed():
-        setup = true.setup(rate, table.true_layout(project.tables.layout))
+        try:
+            setup = true.setup(rate, table.true_layout(project.tables.layout))
+        except InputError as error:
+            # The true layout's loads are the simulation's.
+            raise InputError(str(error).replace(": [loads] ", ": [simulation.loads] ")) from None
         if not (rate := rate or setup.own_sample_rate()):
             raise InputError("[simulation] needs a sample_rate, in Hz")
         return Simulator.build(setup, table, rate)

@@ -14,7 +14,7 @@ from vsense.project.studies.lqg import NO_CONTROL
 from vsense.report import style
 from vsense.report.style import FONT_SIZE, literal, new_figure
 
-_BINS = 80
+_BINS = (10, 80)
 _MOST_CHANNELS = 4
 _DASHES = ("-", "--", "-.", ":")
 _COLOURS = (style.BLUE, style.VERMILION, style.GREEN, style.ORANGE, style.PURPLE, style.SKY)
@@ -72,7 +72,7 @@ def _hypercubes(study: xr.Dataset) -> Figure:
 def _sample_histories(study: xr.Dataset) -> Figure:
     channels, centres = _channels(study)[:_MOST_CHANNELS], study["centre"].values
     figure, axes = new_figure(len(channels), 2, height=2.0 if len(channels) > 1 else 3.2)
-    window = _window(channels[0].sel(history="reference").values, cycles=5)
+    window = _window(channels[0].sel(history="reference").values, cycles=8)
     for position, axis in enumerate(axes):
         channel, centre = channels[position // 2][:, window], centres[position % 2]
         for history, label, colour, dash in (
@@ -82,7 +82,7 @@ def _sample_histories(study: xr.Dataset) -> Figure:
             (f"best around {centre}", "best sample", style.GREEN, ":"),
         ):
             values = channel.sel(history=history)
-            axis.plot(channel["time"], values, dash, color=colour, label=label, linewidth=1.2)
+            axis.plot(channel["elapsed"], values, dash, color=colour, label=label, linewidth=1.2)
         axis.set(ylabel=_with_unit(channel))
     for top, bottom, centre in zip(axes[:2], axes[-2:], centres, strict=True):
         top.set_title(f"Around {literal(centre)}", fontsize=FONT_SIZE + 1)
@@ -128,7 +128,7 @@ def _loop_histories(study: xr.Dataset) -> Figure:
     for axis, channel in zip(axes, channels, strict=True):
         for label, values in zip(study["history"].values, channel.values, strict=True):
             colour = style.GREY if label == NO_CONTROL else style.BLUE
-            time = study["time"].values[window]
+            time = study["elapsed"].values[window]
             axis.plot(time, values[window], color=colour, label=literal(label), linewidth=0.8)
         axis.set(ylabel=_with_unit(channel))
     axes[-1].set(xlabel="time (s)")
@@ -149,7 +149,8 @@ def _edges(groups: Array, marks: Array | None = None) -> Array:
     ends = [np.quantile(v, [0, 1 - _LEFT_OUT], method="higher") for v in finite if len(v)]
     held = np.concatenate([*ends, [] if marks is None else marks])
     low, high = np.maximum([np.nanmin(held), np.nanmax(held)], np.finfo(float).eps)
-    return np.geomspace(low / 1.002, high * 1.002, _BINS + 1)
+    bins = int(np.clip(np.sqrt(groups.shape[1]), *_BINS))
+    return np.geomspace(low / 1.002, high * 1.002, bins + 1)
 
 
 def _counts(values: Array, edges: Array) -> Array:
@@ -159,7 +160,7 @@ def _counts(values: Array, edges: Array) -> Array:
 def _error_label(study: xr.Dataset, values: Array, edges: Array) -> str:
     label = f"mean NRMSE, {study.attrs['mode']}"
     if beyond := int((values > edges[-1]).sum()):
-        label += f" ({beyond} more, up to {np.nanmax(values):.3g})"
+        label += f" ({beyond} beyond the edge, up to {np.nanmax(values):.3g})"
     return label
 
 
@@ -175,7 +176,7 @@ def _plain_log(axis: Axes) -> None:
 
 
 def _channels(study: xr.Dataset) -> list[xr.DataArray]:
-    return [values for values in study.data_vars.values() if values.dims == ("history", "time")]
+    return [values for values in study.data_vars.values() if values.dims == ("history", "elapsed")]
 
 
 def _window(values: Array, cycles: int) -> slice:

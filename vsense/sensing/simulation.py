@@ -103,7 +103,7 @@ class Simulation(Settings):
 
     def true_loads(self) -> dict[str, SimulatedLoad]:
         """The loads, with the independent ones taken apart."""
-        loads = {}
+        loads: dict[str, SimulatedLoad] = {}
         for name, load in self.loads.items():
             if load.independent:
                 loads |= {f"{name} {at}": load.model_copy(update={"at": (at,)}) for at in load.at}
@@ -120,7 +120,7 @@ class Simulation(Settings):
         ):
             if unknown := [name for name in given if name not in known]:
                 raise InputError(f"[simulation] {key}: the project has no channel {unknown[0]!r}")
-        loads = {
+        loads: dict[str, Load] = {
             name: load if load.at or load.quantity else layout.loads.get(name, load)
             for name, load in self.true_loads().items()
         }

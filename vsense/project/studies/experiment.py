@@ -120,14 +120,17 @@ class Experiment:
         axes = {name: (name, list(text), {"long_name": name}) for name, text in labels.items()}
         dataset = xr.Dataset(variables, axes, attributes | {"study": kind, "mode": self.job.mode})
         for name in dataset.coords:
-            dataset[name].encoding["_FillValue"] = None
+            # CF keeps a plain coordinate for numbers, and takes labels as characters.
+            dataset[name].encoding = {"dtype": "S1"} if name in labels else {"_FillValue": None}
         return dataset
 
     def histories(self, channels: Sequence[Channel], values: Array) -> dict[str, Variable]:
         """A variable for each channel, from (histories, samples, channels) in SI."""
         time = np.arange(values.shape[1]) / self.simulator.sample_rate
-        variables = per_channel("history", ("history", "time"), channels, values)
-        return variables | {"time": ("time", time, {"long_name": "time", "units": "s"})}
+        variables = per_channel("history", ("history", "elapsed"), channels, values)
+        return variables | {
+            "elapsed": ("elapsed", time, {"long_name": "elapsed time", "units": "s"})
+        }
 
 
 def described(axes: Any, values: Any, meaning: str) -> Variable:
