@@ -9,6 +9,7 @@ from vsense.common.version import __version__
 
 if TYPE_CHECKING:
     from vsense.commands.compare import compare
+    from vsense.commands.live import Live
     from vsense.commands.single import estimate, identify, simulate
     from vsense.commands.stages import run
     from vsense.commands.starting import init, list_estimators
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that the command line starts without the numerical libraries.
 _HOMES = {
+    "Live": "commands.live",
     "Results": "project.results",
     "compare": "commands.compare",
     "estimate": "commands.single",
@@ -36,6 +38,7 @@ _HOMES = {
 
 __all__ = [
     "InputError",
+    "Live",
     "MethodError",
     "RecordsFailed",
     "Results",

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from vsense.common.errors import InputError, MethodError
 from vsense.common.samples import Array
+from vsense.kalman.fixed_lag import FixedLag
 from vsense.kalman.riccati import predictor_gain, solve_lyapunov, solve_riccati
 from vsense.kalman.steady import Mode, Steady, check_mode
 from vsense.kalman.stretches import Belief
@@ -150,6 +151,10 @@ class KalmanFilter:
         """
         start = start or self.unknown_start
         return sweep(self._steady, data, length, check_mode(mode), start, size)
+
+    def fixed_lag(self, lag: int) -> FixedLag:
+        """The smoother whose estimate at k uses the samples up to k + `lag`."""
+        return FixedLag(self._steady, lag)
 
     def innovations(self, y: ArrayLike, u: ArrayLike | None = None) -> Array:
         """The steady filter's innovations, (N, r), from the likeliest first state.

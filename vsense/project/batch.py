@@ -63,7 +63,7 @@ def estimate_all(
 
 
 def report_skipped(outcome: Outcome) -> None:
-    if skipped := sum(result["skipped"] for result in outcome.done.values()):
+    if skipped := sum(result.get("skipped", False) for result in outcome.done.values()):
         total = len(outcome.done) + len(outcome.failed)
         print(
             f"Up to date, and so skipped: {skipped} of {total} records. --force repeats them.",

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -82,16 +82,22 @@ class Series:
         estimates = self.estimates
         values = self.signals.to_record_axis(estimates.values, rows)
         sds = estimates.sd and np.abs(self.signals.to_record_axis(estimates.sd, rows))
-        for column in self.columns:
-            channel = estimates.targets[column]
-            name, size = variable_name(channel.name), unit_size(channel)
-            units = cf_unit(unit_of(channel), channel.si_unit) if channel.si_unit else "1"
-            attributes = {"long_name": channel.name, "units": units}
-            linked = {} if sds is None else {"ancillary_variables": f"{name}_sd"}
-            yield name, attributes | linked, values[:, column] / size
-            if sds is not None:
-                meaning = f"standard deviation of the error of {channel.name}"
-                yield f"{name}_sd", attributes | {"long_name": meaning}, sds[:, column] / size
+        return variables_of(((i, estimates.targets[i]) for i in self.columns), values, sds)
+
+
+def variables_of(
+    channels: Iterable[tuple[int, Channel]], values: Array, sds: Array | None
+) -> Iterator[tuple[str, dict[str, str], Array]]:
+    """Each variable's name, attributes and values, for channels at their columns of SI values."""
+    for column, channel in channels:
+        name, size = variable_name(channel.name), unit_size(channel)
+        units = cf_unit(unit_of(channel), channel.si_unit) if channel.si_unit else "1"
+        attributes = {"long_name": channel.name, "units": units}
+        linked = {} if sds is None else {"ancillary_variables": f"{name}_sd"}
+        yield name, attributes | linked, values[:, column] / size
+        if sds is not None:
+            meaning = f"standard deviation of the error of {channel.name}"
+            yield f"{name}_sd", attributes | {"long_name": meaning}, sds[:, column] / size
 
 
 def _time_axis(first: Array) -> tuple[np.datetime64 | None, dict[str, str]]:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -20,7 +20,8 @@ from vsense.project.estimates_file import Series
 from vsense.project.results import Results
 from vsense.project.storage import Provenance, Staging, hashes, relative, to_json, write_plain
 from vsense.project.tables import Records
-from vsense.records import Signals, condition
+from vsense.records import Channel, Signals, condition
+from vsense.records.channels import locate
 from vsense.records.readers import read_record
 from vsense.sensing.estimate import estimate_record
 from vsense.sensing.identification import Identification
@@ -40,7 +41,7 @@ def open_signals(
         if not isinstance(record, xr.Dataset):
             source = source or str(record)
             record = stack.enter_context(read_record(Path(record), table))
-        yield stack.enter_context(
+        signals = stack.enter_context(
             condition(
                 record,
                 setup.channels,
@@ -50,6 +51,16 @@ def open_signals(
                 lowest_frequency=setup.slowest_motion(),
             )
         )
+        yield replace(signals, channels=tuple(_with_unit(record, c) for c in signals.channels))
+
+
+def _with_unit(record: xr.Dataset, channel: Channel) -> Channel:
+    """A measured channel with the unit that its file gives, if the project gives none."""
+    if channel.unit or channel.role == "reference":
+        return channel
+    variable = locate(record, channel, "the record")
+    assert variable is not None
+    return replace(channel, unit=str(variable.attrs.get("units") or "") or None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +96,13 @@ class Job:
     def identify(self, signals: Signals, provenance: Provenance) -> "Identified":
         with collect() as warnings:
             found = identify_record(self.setup, signals, self.method, self.correction)
-        return Identified(found, provenance.key, tuple(warnings))
+        units = {c.name: c.unit for c in signals.channels if c.unit and c.role != "reference"}
+        return Identified(found, provenance.key, tuple(warnings), units)
 
     def identified_dataset(self, identified: "Identified", provenance: Provenance) -> xr.Dataset:
         attributes = provenance.attributes(f"{self.title}: identified model")
         attributes["warnings"] = to_json(identified.warnings)
+        attributes["record_units"] = to_json(identified.record_units)
         return identified_file.to_dataset(identified.model, attributes)
 
     def estimate_provenance(self, record: dict[str, str], identified_key: str) -> Provenance:
@@ -106,6 +119,7 @@ class Identified:
     model: Identification
     key: str
     warnings: tuple[str, ...] = field(default=())
+    record_units: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, source: object) -> "Identified":

@@ -1,5 +1,6 @@
 """From a project to the job that its records share."""
 
+import hashlib
 import os
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -18,6 +19,7 @@ from vsense.project.project import Project
 from vsense.project.results import Results, open_result
 from vsense.project.simulating import write_missing_records
 from vsense.project.storage import Provenance, hashes
+from vsense.sensing.identification import Identification
 from vsense.sensing.setup import Setup
 from vsense.structure import model_files
 
@@ -106,7 +108,15 @@ def with_identification(prepared: Prepared, identified: Record | None) -> Job:
     else:
         with open_result(Path(identified), "vsense identify") as dataset:
             shared = Identified.from_dataset(dataset, identified)
-    return replace(job, shared=shared.for_setup(job.setup))
+    provenance = job.provenance.plus(identified_values=_digest(shared.model))
+    return replace(job, shared=shared.for_setup(job.setup), provenance=provenance)
+
+
+def _digest(model: Identification) -> str:
+    """A user may edit an identification, which leaves its key as it was."""
+    system = model.realisation.system
+    arrays = (*vars(system).values(), model.realisation.covariance, model.widening)
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
 def identify_once(prepared: Prepared) -> tuple[str, dict[str, Any]]:

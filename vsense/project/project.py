@@ -156,6 +156,8 @@ def _advice(text: str) -> str:
 
 
 def _is_result(path: Path) -> bool:
+    if path.stem in ("statistics", "calibration"):
+        return (path.parent / "details").is_dir()
     return (
         path.parent.name in ("estimates", "identified", "loads")
         and (path.parent.parent / "details").is_dir()

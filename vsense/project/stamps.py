@@ -30,8 +30,9 @@ class Stamps:
         settled = time.time() - _SETTLED_SECONDS
         self._records = {name: (str(path), _stamp(path, settled)) for name, path in records.items()}
         self._stored: dict[str, list] = {}
-        with suppress(InputError, KeyError):
-            self._stored = read_json(self._path, "vsense run")["records"]
+        with suppress(InputError, KeyError, AttributeError, TypeError, IndexError):
+            stored = read_json(self._path, "vsense run")["records"]
+            self._stored = {name: [entry[0], *entry[1:]] for name, entry in stored.items()}
 
     def unchanged(self) -> dict[str, list[str]]:
         """The records that are up to date for certain, each with its warnings."""

@@ -24,9 +24,10 @@ _MEANINGS = {
     "source_frequency": "corner or centre frequency in Hz of its strongest coloured term",
 }
 _NO_STATISTIC = ("quantity", "unit", "independent")
+_IN_UNITS = ("mean", "rms", "min", "max", "sd", "rmse", "del", "reference_del")
 _TEXTS = ("start", "grade", "fault")
 # Where a spreadsheet would start a formula, also one that splits cells at semicolons or tabs.
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@＝＋－＠])")
 
 # A variable's name, and its second axis and the label on it, if it has one.
 Column = tuple[str, str, str]
@@ -103,10 +104,7 @@ class Statistics:
 
     def _heading(self, column: Column) -> str:
         name, axis, label = column
-        has_unit = name.removeprefix("reference_") in ("mean", "rms", "min", "max", "sd", "del")
-        unit = (
-            f" [{self._units[label]}]" if axis == "channel" and (has_unit or name == "rmse") else ""
-        )
+        unit = f" [{self._units[label]}]" if name in _IN_UNITS else ""
         return f"{label}.{name}{unit}" if axis else name
 
 

@@ -1,0 +1,172 @@
+"""Estimates from samples as they come."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from vsense.common.errors import InputError, suggest
+from vsense.common.samples import Array, spans
+from vsense.kalman.steady import check_mode
+from vsense.project import identified_file, live_file
+from vsense.project.estimates_file import variables_of
+from vsense.project.live_samples import Intake
+from vsense.project.results import open_result
+from vsense.sensing.live import Stream
+
+_SHORTEST_MEMORY = 10
+_MOST_LAG_VALUES = 1 << 27
+
+
+class Live:
+    """A filter that takes samples or chunks, and whose results do not depend on the chunks.
+
+    Parameters
+    ----------
+    identified : the result of `vsense.identify`, or its file
+    mode : "predicted", "filtered" or "smoothed"; by default "smoothed" with a lag, else "filtered"
+    lag : the number of later samples that each estimate waits for
+    levels : steady levels by channel name, in the units of the samples. Each is a number, or a
+        number and its drift in a second. Every other level is followed by a running mean.
+    memory : the seconds over which that mean forgets
+    loads : whether to add the estimated loads
+
+    Notes
+    -----
+    Samples are raw values, as in the identified record's file. Estimates are in their channels'
+    units, as those of `vsense.estimate` are.
+    """
+
+    def __init__(
+        self,
+        identified: str | os.PathLike[str] | xr.Dataset,
+        *,
+        mode: str | None = None,
+        lag: int = 0,
+        levels: Mapping[str, float | tuple[float, float]] | None = None,
+        memory: float = 100.0,
+        loads: bool = False,
+    ) -> None:
+        source = "the identified model" if isinstance(identified, xr.Dataset) else identified
+        self._identified = dataset = _loaded(identified)
+        self._found = found = identified_file.from_dataset(dataset, source)
+        checked = check_mode(mode or ("smoothed" if lag else "filtered"))
+        _check_lag(lag, checked, len(found.states) * len(found.targets))
+        if not isinstance(memory, Real) or not 0 < memory < math.inf:
+            raise InputError(f"memory is {memory!r}. Give a number of seconds above 0")
+        self._intake = Intake(found, json.loads(dataset.attrs.get("record_units", "{}")))
+        lines = {name: self._line(name, level) for name, level in (levels or {}).items()}
+        self._options: dict[str, Any] = {"mode": checked, "lag": int(lag), "levels": lines}
+        self._options |= {"memory": float(memory), "loads": bool(loads)}
+        in_si = {
+            name: (level * factor, drift * factor / found.sample_rate)
+            for name, (level, drift) in lines.items()
+            for factor in [self._intake.factors[name]]
+        }
+        samples = max(float(memory) * found.sample_rate, _SHORTEST_MEMORY)
+        self._stream = Stream(found, checked, int(lag), in_si, samples)
+        self._memory = self._stream.start()
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The sensors and then the inputs, in the order of an array's columns."""
+        return tuple(self._intake.factors)
+
+    @property
+    def sample_rate(self) -> float:
+        return self._found.sample_rate
+
+    @property
+    def count(self) -> int:
+        """The number of samples taken so far."""
+        return self._memory.count
+
+    def update(self, samples: Any) -> xr.Dataset:
+        """Take the next samples, and give the estimates that are due.
+
+        Parameters
+        ----------
+        samples : one sample or a chunk, as an array with a column for each of `channels`, or by
+            name as a mapping, data frame or dataset. NaN stands for a missing value.
+
+        Returns
+        -------
+        Each virtual channel and its `_sd`, over `time` in seconds from the first sample. After
+        an error, the filter is as it was before the call.
+        """
+        data, memory = self._intake.in_si(samples), self._memory
+        parts = [np.empty((2, 0, len(self._found.targets)))]
+        for rows in spans(len(data)):
+            memory, values, sd = self._stream.advance(memory, data[rows])
+            parts.append(np.stack([values, sd]))
+        estimates = self._dataset(*np.concatenate(parts, 1))
+        self._memory = memory
+        return estimates
+
+    def remaining(self) -> xr.Dataset:
+        """The last `lag` samples' estimates, as far as they are known. The filter can go on."""
+        return self._dataset(*self._stream.remaining(self._memory))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the state and the identification to one netCDF file, whole or not at all."""
+        live_file.write(Path(path), self._identified, self._options, self._memory)
+
+    @classmethod
+    def resume(cls, path: str | os.PathLike[str]) -> Self:
+        """The filter that was saved, ready for the sample that would have come next."""
+        identified, options, memory = live_file.read(Path(path))
+        live = cls(identified, **options)
+        live._memory = memory
+        return live
+
+    def _dataset(self, values: Array, sd: Array) -> xr.Dataset:
+        """The estimates that follow those given out so far."""
+        found, first = self._found, max(self.count - self._options["lag"], 0)
+        channels = found.targets if self._options["loads"] else found.virtual
+        named = variables_of(enumerate(channels), values, sd if found.true_error else None)
+        time = (first + np.arange(len(values))) / found.sample_rate
+        return xr.Dataset(
+            {name: ("time", column, attributes) for name, attributes, column in named},
+            {"time": ("time", time, {"units": "s"})},
+        )
+
+    def _line(self, name: str, level: Any) -> tuple[float, float]:
+        if name not in self.channels:
+            raise InputError(
+                f"levels: unknown channel {name!r}. {suggest(str(name), self.channels)}"
+            )
+        try:
+            value, drift = map(float, (level, 0) if np.ndim(level) == 0 else level)
+        except (TypeError, ValueError):
+            value = drift = math.nan
+        if not math.isfinite(value + drift):
+            raise InputError(
+                f"levels: {name!r} is {level!r}. Give a number, or a number and its drift a second"
+            )
+        return value, drift
+
+
+def _loaded(identified: str | os.PathLike[str] | xr.Dataset) -> xr.Dataset:
+    """In memory, and without the state that a saved filter has beside its identification."""
+    if not isinstance(identified, xr.Dataset):
+        with open_result(Path(identified), "vsense identify") as dataset:
+            return _loaded(dataset)
+    return identified.drop_vars("live_state", errors="ignore").compute().copy(deep=True)
+
+
+def _check_lag(lag: object, mode: str, values_a_sample: int) -> None:
+    if not isinstance(lag, Integral) or isinstance(lag, bool) or lag < 0:
+        raise InputError(f"lag is {lag!r}. Give a whole number of samples, 0 or more")
+    if (mode == "smoothed") != bool(lag):
+        raise InputError(
+            f'the mode is {mode!r} and the lag {lag}, but "smoothed" needs a lag and the other '
+            "modes have none. Give only one of the two"
+        )
+    if int(lag) * values_a_sample > _MOST_LAG_VALUES:
+        raise InputError(f"a lag of {lag} samples needs too much memory. Give a shorter one")

@@ -1,0 +1,116 @@
+"""Each channel's steady level, which live use must follow since it cannot see the record's mean."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsense.common.samples import Array, spans
+from vsense.sensing.estimate import static_part
+from vsense.sensing.identification import Identification
+from vsense.sensing.static import has_mean
+
+# The static part is solved this many times in one memory, and held in between.
+_UPDATES = 500
+# The share of a memory for which the identified record's means count at the start.
+_STORED_WEIGHT = 0.1
+# A mean over fewer periods of the lowest mode is so far off that the error band would be wrong.
+_LEARNING_PERIODS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """What is known of the c sensors' and inputs' levels, each (c,) and in SI.
+
+    Attributes
+    ----------
+    means, weights : the running means, and the samples in them
+    latest : the number of each channel's last sample that had a value
+    held, silent : the levels at the last update of the static part, and which it left out
+    """
+
+    means: Array
+    weights: Array
+    latest: Array
+    held: Array
+    silent: Array
+
+
+class Levels:
+    """Running means that forget over `memory` samples, or else the `fixed` lines.
+
+    `fixed` gives a channel's level at the first sample and its change in each sample. The plain
+    numbers of a state-space system have no level, as in a whole record.
+    """
+
+    def __init__(
+        self, found: Identification, fixed: Mapping[str, tuple[float, float]], memory: float
+    ) -> None:
+        channels = found.sensors + found.inputs
+        self._found, self._memory, self._names = found, memory, [c.name for c in channels]
+        self._period = max(int(memory / _UPDATES), 1)
+        self._lines = np.array([fixed.get(name, (0.0, 0.0)) for name in self._names]).T
+        self._followed = np.array([bool(c.quantity) and c.name not in fixed for c in channels])
+        self._is_sensor = np.array([c.role == "sensor" for c in channels])
+        keeps_mean = found.band is None or found.band[0] == 0
+        self._is_static = np.array([has_mean(c) or c.quantity == "force" for c in channels])
+        self._is_static &= keeps_mean
+        learning = min(_LEARNING_PERIODS * _longest_period(found), memory / 2)
+        self._learning = learning * (self._followed & ~self._is_static)
+
+    def start(self) -> Tracked:
+        stored = np.array([self._found.means[name] for name in self._names])
+        weights = self._is_static * np.ceil(_STORED_WEIGHT * self._memory)
+        return Tracked(stored, weights, np.zeros(len(stored)), stored, np.zeros(len(stored), bool))
+
+    def advance(self, before: Tracked, data: Array, first: int) -> tuple[Tracked, Array, Array]:
+        """The levels, (N, c), of the samples from number `first`, and the targets' static part.
+
+        A level is NaN while it is being learnt. The static part, (N, 2, targets), holds the means
+        and their variances.
+        """
+        numbers, present = first + np.arange(len(data))[:, None], ~np.isnan(data)
+        weights = np.minimum(before.weights + present.cumsum(0), self._memory)
+        means = self._running_means(before, data, present / np.maximum(weights, 1))
+        levels = np.where(self._followed, means, self._lines[0] + self._lines[1] * numbers)
+        latest = np.maximum.accumulate(np.where(present, numbers, before.latest))
+        silent = self._is_sensor & self._followed & (numbers - latest > self._memory)
+        updates = numbers[:, 0] % self._period == 0
+        which = updates.cumsum()
+        held = np.vstack([before.held, levels[updates]])
+        silent = np.vstack([before.silent, silent[updates]])
+        after = Tracked(means[-1], weights[-1], latest[-1], held[-1], silent[-1])
+        static = self._static(np.where(silent, np.nan, held))
+        levels = np.where(weights < self._learning, np.nan, levels)
+        return after, np.where(self._is_static, held[which], levels), static[which]
+
+    def _running_means(self, before: Tracked, data: Array, gains: Array) -> Array:
+        """m(k) = m(k-1) + gain(k) (x(k) - m(k-1)), with a gain of 1 for a channel's first value."""
+        opening = gains == 1
+        mean = np.where(opening.any(0), np.where(opening, data, 0).sum(0), before.means)
+        gains, means = np.where(opening, 0, gains), np.empty_like(data)
+        # In pieces over which the product of 1 - gain cannot underflow.
+        for rows in spans(len(data), int(100 * self._memory)):
+            kept = (1 - gains[rows]).cumprod(0)
+            news = np.where(gains[rows] > 0, gains[rows] * (data[rows] - mean), 0)
+            means[rows] = mean + kept * (news / kept).cumsum(0)
+            mean = means[rows][-1]
+        return means
+
+    def _static(self, held: Array) -> Array:
+        parts = np.zeros((len(held), 2, len(self._found.targets)))
+        for i, levels in enumerate(held if self._is_static.any() else ()):
+            if i and np.array_equal(levels[self._is_static], held[i - 1, self._is_static]):
+                parts[i] = parts[i - 1]
+                continue
+            usable = np.flatnonzero(self._is_static & ~np.isnan(levels))
+            parts[i] = static_part(self._found, {self._names[j]: levels[j] for j in usable})
+        return parts
+
+
+def _longest_period(found: Identification) -> float:
+    """In samples, among the model's motions that are damped by less than a half."""
+    poles = np.linalg.eigvals(found.realisation.system.A)
+    rates = np.log(poles[poles.imag > 0].astype(complex))
+    angles = rates.imag[-rates.real < np.abs(rates) / 2]
+    return float(2 * np.pi * found.stride / angles.min(initial=np.pi))
