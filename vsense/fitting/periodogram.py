@@ -8,7 +8,7 @@ import scipy.fft
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
-from vsense.estimators import Problem, Sources, filter_of
+from vsense.estimators import NoiseModel, Problem, filter_of
 from vsense.kalman import System
 from vsense.records import band_gain
 
@@ -59,7 +59,9 @@ class Transfer:
     inputs: Array
 
 
-def periodogram(problem: Problem, rough: Sources, width: float, whole: bool = True) -> Periodogram:
+def periodogram(
+    problem: Problem, rough: NoiseModel, width: float, whole: bool = True
+) -> Periodogram:
     """Bin a record in steps of the relative `width`, inside the band and without its mean.
 
     Without `whole`, only the record's longest piece is used.

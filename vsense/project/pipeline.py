@@ -115,7 +115,7 @@ def with_identification(prepared: Prepared, identified: Record | None) -> Job:
 def _digest(model: Identification) -> str:
     """A user may edit an identification, which leaves its key as it was."""
     system = model.realisation.system
-    arrays = (*vars(system).values(), model.realisation.covariance, model.widening)
+    arrays = (*vars(system).values(), model.realisation.covariance, model.allowance)
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 

@@ -3,12 +3,18 @@
 import numpy as np
 
 from vsense.common.samples import Array
-from vsense.estimators import Problem
+from vsense.estimators import NoiseModel, Problem
 from vsense.estimators.realisation import Realisation
+from vsense.fitting.periodogram import periodogram
 from vsense.kalman import System
 from vsense.kalman.steady import MODES
 from vsense.kalman.system import covariance_root
 from vsense.records import band_gain
+
+_BIN_WIDTH = 0.04
+# The misfit of the innovations' spectrum at which half of the allowance is made.
+_HALF_TRUSTED = 0.1
+_MOST_OVER_USUAL = 4.0
 
 
 def out_of_band(realisation: Realisation, problem: Problem) -> Array:
@@ -19,8 +25,7 @@ def out_of_band(realisation: Realisation, problem: Problem) -> Array:
         return np.zeros((len(MODES), q))
     edges = np.unique(np.r_[0, np.geomspace(1e-5, np.pi, 600), np.linspace(0, np.pi, 300)])
     angles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-    hertz = angles * problem.sample_rate / (2 * np.pi)
-    passed = band_gain(problem.band, problem.sample_rate, hertz) ** 2
+    passed = _passed(problem, angles)
     root = covariance_root(realisation.covariance)
     noise = System(system.A, root[:n], system.C, root[n:]).response(angles)
     kalman, removed = realisation.filter(), []
@@ -32,5 +37,50 @@ def out_of_band(realisation: Realisation, problem: Problem) -> Array:
     return np.array(removed)
 
 
-def widening(realisation: Realisation, problem: Problem) -> Array:
-    return np.ones(len(realisation.system.C) - realisation.sensors)
+def allowance(realisation: Realisation, problem: Problem, noise: NoiseModel) -> tuple[Array, float]:
+    """The variance, (targets,), that a wrong model adds to the error, and the misfit that shows it.
+
+    The misfit is the mean square by which the innovations' spectrum departs from the filter's own,
+    beyond chance. Where there is one, the filter's account of its error is not to be trusted, and
+    the sensors stand in for the targets: at each frequency a target is taken to be off by the
+    share by which a sensor is, when it is estimated from the others.
+    """
+    r, data = realisation.sensors, periodogram(problem, noise, _BIN_WIDTH, whole=False)
+    kalman, spectrum = realisation.filter(), data.gram[:, :r, :r]
+    whiten = np.linalg.inv(np.linalg.cholesky(kalman.innovation_covariance))
+    misfit = _misfit(whiten @ spectrum @ whiten.T, data.counts)
+    if not misfit:
+        return np.zeros(len(realisation.system.C) - r), 0.0
+
+    # With the model's spectrum S of the sensors, one's error from the others is (S⁻¹y)ᵢ / (S⁻¹)ᵢᵢ.
+    whitened = whiten @ data.whitening
+    errors = _powers(whitened.conj().mT @ whiten, spectrum) / (np.abs(whitened) ** 2).sum(1) ** 2
+    to_sensors = np.linalg.inv(data.whitening)
+    driven = realisation.system.response(data.angles)
+    sensors = _powers(np.concatenate([to_sensors, driven[:, :r]], axis=2), data.gram)
+    to_targets = kalman.response(data.angles) @ to_sensors
+    targets = _powers(np.concatenate([to_targets, driven[:, r:]], axis=2), data.gram)
+    weights = 2 * data.counts / len(problem.y) * _passed(problem, data.angles)
+    # Where sensors say nothing of each other, their errors show no fault of the model.
+    most = min(_MOST_OVER_USUAL * float(np.median(weights @ errors / (weights @ sensors))), 1.0)
+    shares = np.minimum(errors / np.maximum(sensors, np.finfo(float).tiny), most).mean(1)
+    return misfit / (misfit + _HALF_TRUSTED) * (weights * shares) @ targets, misfit
+
+
+def _misfit(observed: Array, counts: Array) -> float:
+    bins, r, _ = observed.shape
+    scatter = counts @ (np.abs(observed - np.eye(r)) ** 2).sum((1, 2))
+    # Each bin adds r² by chance. The variance of that is largest in a bin of one frequency.
+    chance = bins * r * r + 3 * np.sqrt((2 * r * r + (4 * r**3 + 2 * r) / counts).sum())
+    return float(max(scatter - chance, 0) / (r * counts.sum()))
+
+
+def _powers(rows: Array, spectrum: Array) -> Array:
+    return np.einsum("kij,kij->ki", rows @ spectrum, rows.conj()).real
+
+
+def _passed(problem: Problem, angles: Array) -> Array:
+    if problem.band is None:
+        return np.ones(len(angles))
+    hertz = angles * problem.sample_rate / (2 * np.pi)
+    return band_gain(problem.band, problem.sample_rate, hertz) ** 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Identification:
     input_variances : (m,)
     means : of the identified record's sensors and inputs, where they are signal
     out_of_band : (3, targets), for each mode the error variance that lies outside the band
-    widening : (targets,), the factor on each standard deviation that allows for a wrong model
+    allowance : (targets,), the error variance that is added because the model is wrong
     """
 
     realisation: Realisation
@@ -55,7 +56,7 @@ class Identification:
     means: Mapping[str, float]
     static: Static
     out_of_band: Array
-    widening: Array
+    allowance: Array
     estimator: str
     diagnostics: Diagnostics
     sources: tuple[Source, ...] = ()
@@ -64,6 +65,14 @@ class Identification:
     @property
     def targets(self) -> tuple[Channel, ...]:
         return self.virtual + self.loads
+
+    @cached_property
+    def widening(self) -> Array:
+        """The factor by which the allowance widens each target's smoothed error band."""
+        if not self.allowance.any():
+            return np.ones(len(self.targets))
+        own = np.diag(self.filter().error_covariance("smoothed")) - self.out_of_band[-1]
+        return np.sqrt(1 + self.allowance / np.maximum(own, 1e-12 * self.allowance.max()))
 
     def filter(self, sensors: Sequence[int] | None = None) -> KalmanFilter:
         """The filter from the sensors at the given positions; by default from all."""
@@ -75,4 +84,4 @@ class Identification:
     def sd(self, variances: Array, mode_index: int, static_variances: Array) -> Array:
         """Standard deviations, (N, targets), from the filter's error variances."""
         in_band = np.maximum(variances - self.out_of_band[mode_index], 0)
-        return np.sqrt(in_band * self.widening**2 + static_variances)
+        return np.sqrt(in_band + self.allowance + static_variances)

@@ -12,8 +12,9 @@ from vsense.estimators.guard import run_estimator
 from vsense.estimators.problem import ANYWHERE, Problem
 from vsense.estimators.realisation import Outputs, Realisation
 from vsense.kalman import System, solve_lyapunov
+from vsense.kalman.steady import MODES
 from vsense.records import Channel, Signals
-from vsense.sensing.error_band import out_of_band, widening
+from vsense.sensing.error_band import allowance, out_of_band
 from vsense.sensing.identification import Identification, Source
 from vsense.sensing.plant import Correction
 from vsense.sensing.posing import Posed, pose
@@ -61,7 +62,11 @@ def identify_record(
     scaled = checked.realisation.select(list(range(r)), [r + row for row in kept])
     inputs = tuple(c for c in setup.inputs if c.name in posed.inputs)
     forces = [posed.plant.forces[j] for j in loads]
-    true_error = checked.true_error
+    diagnostics = {**noise.diagnostics, "prediction_ratio": checked.prediction_ratio}
+    removed, added = np.zeros((len(MODES), len(kept))), np.zeros(len(kept))
+    if checked.true_error:
+        removed = out_of_band(scaled, problem)
+        added, diagnostics["misfit"] = allowance(scaled, problem, noise)
     return Identification(
         _in_si(scaled, problem),
         posed.plant.states + scaled.extra_states,
@@ -72,14 +77,14 @@ def identify_record(
         signals.sample_rate,
         signals.band,
         stride,
-        true_error,
+        checked.true_error,
         problem.scales.inputs**2,
         {c.name: signals.mean[c.name] for c in sensors + inputs},
         static_model(problem, noise, outputs[kept]),
-        out_of_band(scaled, problem) if true_error else np.zeros((3, len(kept))),
-        widening(scaled, problem) if true_error else np.ones(len(kept)),
+        removed,
+        added,
         method.estimator.name,
-        {**noise.diagnostics, "prediction_ratio": checked.prediction_ratio},
+        diagnostics,
         _sources(posed, noise) if isinstance(noise, Sources) else (),
         _history(noise, problem),
     )

@@ -58,7 +58,7 @@ def true_identification(
         means={},
         static=_static(simulator, realisation, samples),
         out_of_band=np.zeros((3, q)),
-        widening=np.ones(q),
+        allowance=np.zeros(q),
         estimator=TRUE,
         diagnostics={},
     )
