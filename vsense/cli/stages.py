@@ -141,7 +141,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
     for name, factor in summary.get("calibration", {}).get("parts", {}).items():
         print(f"Part {name}: factor {factor:.3f} ± {summary['calibration']['parts_sd'][name]:.3f}")
     tests = [details["optimality"] for details in records.values() if details["optimality"]]
-    if len(records) == 1 and tests:
+    # The verdict on a mistuned filter has been given as a warning.
+    if len(records) == 1 and tests and tests[0]["grade"] != "mistuned":
         print(tests[0]["verdict"])
     elif tests:
         grades = [test["grade"] for test in tests]

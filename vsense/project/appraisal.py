@@ -27,6 +27,11 @@ def appraise(
     tests = test_innovations(found, estimates)
     if tests and tests.grade == "mistuned":
         warn(tests.verdict)
+    if (widest := found.widening[: len(found.virtual)].max(initial=1.0)) > 1.25:
+        warn(
+            f"The model does not fit the record exactly, so the error bands are widened, by up to "
+            f"{widest:.1f} times. They are approximate: `vsense validate` puts them to the test."
+        )
     return {
         "start": str(first[0].astype("datetime64[us]")) if first.dtype.kind == "M" else None,
         "samples": signals.time.shape[0],
