@@ -8,6 +8,7 @@ from vsense.common.notices import VsenseWarning
 from vsense.common.version import __version__
 
 if TYPE_CHECKING:
+    from vsense.commands.check import check
     from vsense.commands.compare import compare
     from vsense.commands.live import Live
     from vsense.commands.single import estimate, identify, simulate
@@ -24,6 +25,7 @@ _HOMES = {
     "Live": "commands.live",
     "Results": "project.results",
     "compare": "commands.compare",
+    "check": "commands.check",
     "estimate": "commands.single",
     "identify": "commands.single",
     "init": "commands.starting",
@@ -45,6 +47,7 @@ __all__ = [
     "VsenseError",
     "VsenseWarning",
     "__version__",
+    "check",
     "compare",
     "estimate",
     "identify",

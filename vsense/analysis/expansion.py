@@ -9,7 +9,7 @@ import scipy.fft
 from vsense.common.errors import MethodError
 from vsense.common.samples import CHUNK, Array, read, spans
 from vsense.estimators.problem import ANYWHERE
-from vsense.records import Signals
+from vsense.records import Channel, Signals
 from vsense.sensing.plant import Correction
 from vsense.sensing.setup import Setup
 from vsense.sensing.structural import StructuralSetup
@@ -82,6 +82,11 @@ def expand(
         yield rows, estimates[rows.start - wide.start : rows.stop - wide.start]
 
 
+def derivatives(channel: Channel) -> int:
+    """How often a displacement or a strain is differentiated to give the channel."""
+    return _ORDERS.get(channel.quantity or "", 0)
+
+
 def _shapes(
     setup: StructuralSetup,
     rate: float,
@@ -108,7 +113,7 @@ def _shapes(
         np.hstack([ground, modes])[rows],
         np.r_[np.zeros(len(shaken)), modal.omega / (2 * np.pi)],
         static[rows],
-        np.array([_ORDERS.get(channels[row].quantity or "", 0) for row in rows]),
+        np.array([derivatives(channels[row]) for row in rows]),
         len(sensors) + len(grounds),
     )
 
@@ -172,7 +177,8 @@ def _bands(shapes: _Shapes, floor: float) -> Iterator[tuple[float, float, Array,
 
 def _resolved(shapes: Array) -> list[int]:
     """The first columns that the rows tell apart. Those that no row sees are passed over."""
-    lengths, kept = np.linalg.norm(shapes, axis=0), []
+    lengths = np.linalg.norm(shapes, axis=0)
+    kept: list[int] = []
     for column in np.flatnonzero(lengths > 1e-9 * lengths.max())[: len(shapes)]:
         trial = [*kept, column]
         if np.linalg.cond(shapes[:, trial] / lengths[trial]) > _RESOLVED:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import xarray as xr
 
+from vsense.analysis.health import record_warnings
 from vsense.commands.single import Source
 from vsense.common.errors import MethodError, located
 from vsense.common.notices import collect, warn
@@ -47,6 +48,7 @@ def compare(
     inputs = hashes([path], job.folder)
     with collect() as warnings, located(str(path)), job.signals(path) as signals:
         rows = compare_methods(job, signals, methods)
+        warnings += record_warnings(job.setup, signals, job.correction)
     for message in (*prepared.warnings, *warnings):
         warn(message)
     if all(row["failure"] for row in rows.values()):

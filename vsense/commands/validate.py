@@ -54,7 +54,7 @@ def validate(
     job, chosen = prepared.job, chosen_records(prepared.records, record, _MOST_RECORDS)
     for message in prepared.warnings:
         warn(message)
-    records, faults, inputs = {}, {}, {}
+    records, faults = {}, {}
     for name, path in chosen.items():
         try:
             with collect() as warnings, located(str(path)), job.signals(path) as signals:
@@ -63,11 +63,11 @@ def validate(
             faults[name] = error
             continue
         records[name] = {"sensors": sensors, "warnings": warnings}
-        inputs |= hashes([path], job.folder)
         for message in warnings:
             warn(message if message.startswith(str(path)) else f"{name}: {message}")
     if not records:
         raise next(iter(faults.values())) if len(faults) == 1 else RecordsFailed(faults, 0)
+    inputs = hashes([chosen[name] for name in records], job.folder)
     content = {
         **job.provenance.plus(inputs, mode=job.mode).as_dict(),
         "title": job.title,

@@ -128,7 +128,8 @@ def _held_out_error(job: Job, signals: Signals, method: Method) -> float:
         stride, length = found.stride, len(estimates.innovations)
         for rows in spans(length, start=max(-(-split // stride), steps)):
             past = read(estimates.innovations, slice(rows.start - steps + 1, rows.stop))
-            errors = sum(past[steps - 1 - j : len(past) - j] @ w.T for j, w in enumerate(weights))
+            terms = [past[steps - 1 - j : len(past) - j] @ w.T for j, w in enumerate(weights)]
+            errors = np.sum(terms, axis=0)
             measured = read(values, slice(rows.start * stride, rows.stop * stride, stride))
             complete = np.isfinite(errors).all(1)
             sums += [(part[complete] ** 2).sum(0) for part in (errors, measured)]

@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from vsense.analysis.fatigue import FatigueSettings
+from vsense.analysis.health import identify_and_check
 from vsense.common.errors import InputError, located
 from vsense.common.notices import collect, warn
 from vsense.kalman.steady import Mode
@@ -25,7 +26,7 @@ from vsense.records.channels import locate
 from vsense.records.readers import read_record
 from vsense.sensing.estimate import estimate_record
 from vsense.sensing.identification import Identification
-from vsense.sensing.identify import Method, identify_record
+from vsense.sensing.identify import Method
 from vsense.sensing.plant import Correction
 from vsense.sensing.setup import Setup
 
@@ -95,7 +96,7 @@ class Job:
 
     def identify(self, signals: Signals, provenance: Provenance) -> "Identified":
         with collect() as warnings:
-            found = identify_record(self.setup, signals, self.method, self.correction)
+            found = identify_and_check(self.setup, signals, self.method, self.correction)
         units = {c.name: c.unit for c in signals.channels if c.unit and c.role != "reference"}
         return Identified(found, provenance.key, tuple(warnings), units)
 

@@ -36,7 +36,8 @@ def chosen_records(records: Mapping[str, Path], name: str | None, most: int) -> 
 def chunks_of(estimates: Estimates, noise: float = 0.0) -> Iterator[Chunk]:
     """Rows, values and standard deviations, the last widened by a reference's own `noise`."""
     for rows in spans(estimates.values.shape[0]):
-        yield rows, estimates.values[rows], estimates.sd and np.hypot(estimates.sd[rows], noise)
+        sd = None if estimates.sd is None else np.hypot(estimates.sd[rows], noise)
+        yield rows, estimates.values[rows], sd
 
 
 def expansion_scores(

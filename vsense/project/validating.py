@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from vsense.analysis.health import identify_and_check
 from vsense.common.errors import InputError, MethodError, VsenseError
-from vsense.common.notices import collect, warn
+from vsense.common.notices import collect
 from vsense.estimators import Shape
 from vsense.project.estimates_file import unit_of, unit_size
 from vsense.project.job import Job
@@ -42,13 +43,11 @@ def validate_sensors(job: Job, signals: Signals) -> dict[str, Entry]:
     """For each usable sensor, the scores of its estimate from the others."""
     usable = [channel for channel in job.setup.sensors if channel.name in signals.sd]
     check_two_sensors(len(usable))
-    whole = job.identify(signals, job.provenance)
-    for message in whole.warnings:
-        warn(message)
+    whole = identify_and_check(job.setup, signals, job.method, job.correction)
     entries = {}
     for sensor in usable:
         alone = [channel for channel in usable if has_mean(channel)] == [sensor]
-        entry = _hide(job, signals, sensor, own_noise(whole.model, sensor), alone)
+        entry = _hide(job, signals, sensor, own_noise(whole, sensor), alone)
         # Calibration reads every sensor, so the model has learnt from the one that is hidden.
         entries[sensor.name] = entry | {"independent": job.correction is None}
     if all(entry["failure"] for entry in entries.values()):
