@@ -15,7 +15,7 @@ from vsense.analysis.studies.control import Control
 from vsense.analysis.studies.hypercube import Hypercube, semidefinite_cholesky
 from vsense.analysis.studies.truth import true_realisation
 from vsense.cli import main
-from vsense.kalman import KalmanFilter, System, close_loop, solve_regulator
+from vsense.kalman import KalmanFilter, System, Targets, close_loop, solve_regulator
 from vsense.project.project import project_from_table
 from vsense.project.simulating import simulator_of
 from vsense.project.studies.experiment import Experiment
@@ -63,6 +63,16 @@ def test_monte_carlo_depends_on_neither_the_jobs_nor_the_size():
     assert_allclose(monte_carlo(trial, 2, 1, None)["nrmse"], alone["nrmse"][:, :2])
 
 
+@pytest.mark.parametrize("noise", [0.05, 1e-4])
+def test_the_true_error_is_that_of_the_optimal_filter_on_the_raw_record(noise):
+    chain, project = Chain(), example(simulation={"noise": noise})
+    R = chain.H @ chain.H.T + np.diag(chain.noise_sd * noise / 0.05) ** 2
+    chain.optimal = KalmanFilter(chain.system, chain.Q, R, chain.S, Targets(chain.rows))
+    study = monte_carlo(experiment("fixed", project=project), 1, 1, None)
+    optimal = chain.optimal_error(vsense.simulate(project))
+    assert_allclose(study["nrmse"].sel(estimator="true"), optimal, rtol=1e-3)
+
+
 def test_refusals_are_counted():
     with pytest.warns(vsense.VsenseWarning, match="fixed:R=-1 refused 2 of 2 records.*negative"):
         study = monte_carlo(experiment("fixed:R=-1", "fixed"), 2, 1, None)
@@ -100,11 +110,11 @@ def test_a_semidefinite_matrix_of_any_scaling_has_its_triangular_factor():
 def test_a_hypercube_fills_every_stratum_and_scores_as_the_pipeline_does(mode):
     virtual = {name: {"at": "2", "quantity": name} for name in ("displacement", "acceleration")}
     trial = experiment("likelihood:colours=0", mode=mode, project=example(virtual=virtual))
-    with trial.signals() as signals:
-        for centre in (trial.truth, *trial.identify_all(signals).values()):
-            cube = Hypercube.around(centre, signals, mode)
+    with trial.record() as record:
+        for centre in (trial.truth, *trial.identify_all(record).values()):
+            cube = Hypercube.around(centre, record.given_to(centre), mode)
             unchanged = cube.errors(np.ones((1, cube.dimensions)))
-            assert_allclose(unchanged, trial.scores(centre, signals)[0].mean(), rtol=1e-6)
+            assert_allclose(unchanged, trial.scores(centre, record)[0].mean(), rtol=1e-6)
     strata = np.sort((cube.draw(10, 0.5, np.random.default_rng(0)) - 0.5) * 10 // 1, axis=0)
     assert (np.arange(10) == strata.T).all()
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vsense.analysis.studies.truth import true_identification
+from vsense.analysis.studies.truth import TRUE, true_identification
 from vsense.common.errors import InputError, VsenseError, located
 from vsense.common.notices import collect, warn
 from vsense.common.samples import Array
@@ -25,9 +25,27 @@ from vsense.records import Channel, Signals
 from vsense.sensing.estimate import estimate_record
 from vsense.sensing.identification import Identification
 from vsense.sensing.identify import Method, identify_record
+from vsense.sensing.setup import Setup
 from vsense.sensing.simulation import Simulator
 
 Variable = tuple[Any, Any, dict[str, str]]
+
+_LOSE_THEIR_OFFSET = ("acceleration", "ground-acceleration", "velocity")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """A record, conditioned as a measured one is, and with its offsets and drift left in.
+
+    The true filter gets the second. It may trust a precise accelerometer down to 0 Hz, where
+    removing a drift that is not there would spoil it, and flatter every estimator.
+    """
+
+    conditioned: Signals
+    untouched: Signals
+
+    def given_to(self, model: Identification) -> Signals:
+        return self.untouched if model.estimator == TRUE else self.conditioned
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,24 +85,29 @@ class Experiment:
         return cls(project, prepared.job, simulator, methods, truth, table.samples, seed)
 
     @contextmanager
-    def signals(self, number: int = 0) -> Iterator[Signals]:
-        """A simulated record, conditioned as a measured one would be."""
+    def record(self, number: int = 0) -> Iterator[Simulated]:
         record = simulated_record(self.project, self.simulator, number, self.seed)
-        with located(f"simulated record {number + 1}"), self.job.signals(record) as signals:
-            for name, cause in signals.dropped.items():
+        plain = replace(self.job, setup=_without_drift_removal(self.job.setup))
+        with (
+            located(f"simulated record {number + 1}"),
+            self.job.signals(record) as conditioned,
+            plain.signals(record) as untouched,
+        ):
+            for name, cause in {**conditioned.dropped, **untouched.dropped}.items():
                 raise InputError(f"a study needs every channel, but {name!r} is unusable: {cause}")
-            yield signals
+            yield Simulated(conditioned, untouched)
 
-    def identify(self, label: str, signals: Signals) -> Identification:
-        return identify_record(self.job.setup, signals, self.methods[label], self.job.correction)
+    def identify(self, label: str, record: Simulated) -> Identification:
+        job = self.job
+        return identify_record(job.setup, record.conditioned, self.methods[label], job.correction)
 
-    def identify_all(self, signals: Signals) -> dict[str, Identification | VsenseError]:
+    def identify_all(self, record: Simulated) -> dict[str, Identification | VsenseError]:
         """Each estimator's result, or why it gave none."""
         found: dict[str, Identification | VsenseError] = {}
         for label in self.methods:
             with collect() as messages:
                 try:
-                    found[label] = self.identify(label, signals)
+                    found[label] = self.identify(label, record)
                 except VsenseError as error:
                     found[label] = error
                     warn(f"it is left out: {error}")
@@ -92,8 +115,9 @@ class Experiment:
                 warn(f"{label}: {message}")
         return found
 
-    def scores(self, found: Identification, signals: Signals) -> Array:
+    def scores(self, found: Identification, record: Simulated) -> Array:
         """The NRMSE and the coverage of the 95% band, (2, q), with NaN for what is not defined."""
+        signals = record.given_to(found)
         with estimate_record(found, signals, self.job.mode) as estimates:
             channels = appraise_channels(found, estimates, signals).values()
         return np.array([[c.get(key, np.nan) for c in channels] for key in ("nrmse", "coverage")])
@@ -149,6 +173,15 @@ def per_channel(
         name = variable_name(f"{prefix}_{channel.name}")
         variables[name] = (axes, values[..., i] / unit_size(channel), attributes)
     return variables
+
+
+def _without_drift_removal(setup: Setup) -> Setup:
+    """Conditioning takes nothing from a channel whose quantity it does not know."""
+    sensors, inputs, virtual = (
+        tuple(replace(c, quantity=None) if c.quantity in _LOSE_THEIR_OFFSET else c for c in group)
+        for group in (setup.sensors, setup.inputs, setup.virtual)
+    )
+    return replace(setup, sensors=sensors, inputs=inputs, virtual=virtual)
 
 
 def _method(project: Project, label: str) -> Method:

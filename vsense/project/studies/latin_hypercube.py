@@ -12,8 +12,7 @@ from vsense.common.errors import InputError, MethodError, VsenseError
 from vsense.common.notices import warn
 from vsense.common.samples import Array, read, spans
 from vsense.project.parallel import parallel_map
-from vsense.project.studies.experiment import Experiment, described
-from vsense.records import Signals
+from vsense.project.studies.experiment import Experiment, Simulated, described
 from vsense.sensing.estimate import estimate_record
 from vsense.sensing.identification import Identification
 
@@ -28,13 +27,15 @@ def latin_hypercube(
 ) -> xr.Dataset:
     """`size` samples around the true covariance, and as many around the first estimator's."""
     first, rng = next(iter(experiment.methods)), np.random.default_rng([experiment.seed, *_STREAM])
-    with experiment.signals() as signals:
-        found = {TRUE: experiment.truth, **experiment.identify_all(signals)}
+    with experiment.record() as record:
+        found = {TRUE: experiment.truth, **experiment.identify_all(record)}
         if isinstance(estimated := found[first], VsenseError):
             raise estimated
-        nrmse = np.array([_nrmse(experiment, model, signals) for model in found.values()])
+        nrmse = np.array([_nrmse(experiment, model, record) for model in found.values()])
         centres = {TRUE: experiment.truth, first: estimated}
-        cubes = [Hypercube.around(c, signals, experiment.job.mode) for c in centres.values()]
+        cubes = [
+            Hypercube.around(c, record.given_to(c), experiment.job.mode) for c in centres.values()
+        ]
         _check_size(size, cubes)
         draws = [cube.draw(size, spread, rng) for cube in cubes]
         errors = _errors(cubes, draws, jobs, scheduler)
@@ -44,7 +45,7 @@ def latin_hypercube(
             for word, index in (("best", np.nanargmin(own)), ("worst", np.nanargmax(own))):
                 sampled = replace(cube.centre, realisation=cube.sample(factors[index]))
                 shown[f"{word} around {label}"] = sampled
-        histories = _histories(experiment, list(shown.values()), signals)
+        histories = _histories(experiment, list(shown.values()), record)
     better = np.where(np.isnan(nrmse), np.nan, (errors[:, :, None] < nrmse).mean(1))
     share = "share of the samples around the {} covariance that have a lower nrmse".format
     variables = {
@@ -59,8 +60,8 @@ def latin_hypercube(
     return experiment.dataset("latin-hypercube", variables, axes, size=size, spread=spread)
 
 
-def _nrmse(experiment: Experiment, model: Identification | VsenseError, signals: Signals) -> float:
-    return np.nan if isinstance(model, VsenseError) else experiment.scores(model, signals)[0].mean()
+def _nrmse(experiment: Experiment, model: Identification | VsenseError, record: Simulated) -> float:
+    return np.nan if isinstance(model, VsenseError) else experiment.scores(model, record)[0].mean()
 
 
 def _errors(cubes: list[Hypercube], draws: list[Array], jobs: int, scheduler: str | None) -> Array:
@@ -77,12 +78,13 @@ def _block_errors(cubes: list[Hypercube], block: tuple[int, Array]) -> Array:
     return cubes[block[0]].errors(block[1])
 
 
-def _histories(experiment: Experiment, models: list[Identification], signals: Signals) -> Array:
+def _histories(experiment: Experiment, models: list[Identification], record: Simulated) -> Array:
     """The references and then each model's estimates, (1 + models, samples, q)."""
+    signals = record.conditioned
     rows, names = slice(0, signals.length), [c.name for c in experiment.truth.virtual]
     histories = [read(signals.values(names), rows) + [signals.mean[name] for name in names]]
     for model in models:
-        with estimate_record(model, signals, experiment.job.mode) as estimates:
+        with estimate_record(model, record.given_to(model), experiment.job.mode) as estimates:
             histories.append(np.array(estimates.values[rows][:, : len(names)]))
     return np.array(histories)
 

@@ -31,8 +31,8 @@ def lqg(experiment: Experiment, size: int, jobs: int, scheduler: str | None) -> 
     simulator, true = experiment.simulator, experiment.truth.realisation
     # Faults of the true design are the user's to mend, so they are raised.
     least = control.cost(stationary_rms(control.loop(true)))
-    with experiment.signals() as signals:
-        found = experiment.identify_all(signals)
+    with experiment.record() as record:
+        found = experiment.identify_all(record)
     models = {k: v.realisation for k, v in found.items() if not isinstance(v, VsenseError)}
     if not models:
         raise next(fault for fault in found.values() if isinstance(fault, VsenseError))

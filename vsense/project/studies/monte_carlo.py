@@ -68,13 +68,13 @@ def monte_carlo(experiment: Experiment, size: int, jobs: int, scheduler: str | N
 
 def _trials(experiment: Experiment, number: int) -> list[_Trial]:
     """The true covariances first. What conditioning says of the record counts with them."""
-    with collect() as messages, experiment.signals(number) as signals:
-        trials = [_Trial(experiment.scores(experiment.truth, signals), messages)]
+    with collect() as messages, experiment.record(number) as record:
+        trials = [_Trial(experiment.scores(experiment.truth, record), messages)]
         for label in experiment.methods:
             with collect() as own:
                 try:
-                    found = experiment.identify(label, signals)
-                    trials.append(_Trial(experiment.scores(found, signals), own))
+                    found = experiment.identify(label, record)
+                    trials.append(_Trial(experiment.scores(found, record), own))
                 except (InputError, MethodError) as error:
                     # A copy, since the traceback would keep the record in memory.
                     trials.append(_Trial(type(error)(str(error)), []))
