@@ -7,6 +7,8 @@ from statistics import fmean
 
 from vsense.report.stored import Entry, Stored
 
+_LARGE_MEAN = 0.3
+
 
 @dataclass(frozen=True)
 class Accuracy:
@@ -19,6 +21,7 @@ class Accuracy:
     scored : the number of records that the scores come from
     expected : the model's own standard deviation over the estimate's RMS
     worst : the greatest NRMSE of a record
+    of_vibration : the error over the estimate's RMS about its mean, where that mean is large
     """
 
     name: str
@@ -30,6 +33,7 @@ class Accuracy:
     rmse: float | None
     nrmse: float | None
     worst: float | None
+    of_vibration: float | None
     coverage: float | None
     band_factor: float | None
     amplitude_ratio: float | None
@@ -47,6 +51,14 @@ def accuracies(stored: Stored) -> list[Accuracy]:
 def relative_error(entry: Entry) -> float | None:
     """One record's NRMSE or, without a reference, what the model expects it to be."""
     return _expected(entry) if entry.get("nrmse") is None else entry["nrmse"]
+
+
+def error_of_vibration(entry: Entry) -> float | None:
+    """The error over the RMS about the mean, for an estimate whose mean would flatter it."""
+    error, variance = entry.get("rmse", entry.get("sd")), entry["rms"] ** 2 - entry["mean"] ** 2
+    if error is None or variance <= 0 or abs(entry["mean"]) < _LARGE_MEAN * entry["rms"]:
+        return None
+    return error / math.sqrt(variance)
 
 
 def hidden_errors(stored: Stored) -> list[Entry]:
@@ -84,5 +96,6 @@ def _accuracy(name: str, entries: list[Entry]) -> Accuracy:
         sd=mean(entry.get("sd") for entry in entries),
         expected=mean(map(_expected, entries)),
         worst=max((entry["nrmse"] for entry in used), default=None),
+        of_vibration=mean(map(error_of_vibration, used or entries)),
         **{key: mean(entry.get(key) for entry in used) for key in scores},
     )

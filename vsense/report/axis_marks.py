@@ -52,14 +52,14 @@ def drop_legend(axis: Axes) -> None:
 
 def share_legend(figure: Figure) -> None:
     """One legend above the figure, in place of those of its axes."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axis in figure.axes:
         handles, names = axis.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
         drop_legend(axis)
     figure.legend(
-        entries.values(),
-        entries,
+        list(entries.values()),
+        list(entries),
         loc="outside upper right",
         ncols=4,
         frameon=False,

@@ -65,7 +65,7 @@ def _write(columns: Columns, path: Path) -> None:
         for rows in spans(columns.time.shape[0], _ROWS):
             time = read(columns.time, rows)
             if dated:
-                time = np.datetime_as_string(time + np.timedelta64(500, "ns"), "us")
+                time = (time + np.timedelta64(500, "ns")).astype("datetime64[us]").astype(str)
             cells = [time.tolist(), *(read(samples, rows).tolist() for samples in series)]
             file.writelines(line % row for row in zip(*cells, strict=True))
 

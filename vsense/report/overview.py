@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from vsense.report.accuracy import Accuracy, accuracies, hidden_errors
 from vsense.report.blocks import Table
 from vsense.report.stored import Stored
-from vsense.report.trust import Doubt, Level, doubts
+from vsense.report.trust import Doubt, Level, doubts, model_remedy
 from vsense.report.wording import BLANK, counted, duration, listed, number, percent, spread
 
 _VERDICTS = {
@@ -91,7 +91,7 @@ def _what(stored: Stored) -> Answer:
         f"{_MODES[mode]} ({mode}).",
     ]
     quantities = listed(dict.fromkeys(quantity for quantity, _ in stored.alike()))
-    headline = f"{quantities.capitalize()}: {listed(stored.channels)}"
+    headline = f"{quantities.capitalize()}: {listed(stored.channels)}".removeprefix("Value: ")
     return Answer("What was estimated", headline if stored.channels else "Only the noise", points)
 
 
@@ -103,14 +103,15 @@ def _how_accurate(stored: Stored, channels: list[Accuracy]) -> Answer:
     hidden = hidden_errors(stored) if rest or seen else []
     findings = []
     for group, mark, caveat in (
-        (scored, "", "that the estimates never saw"),
-        (seen, " (not independent)", "that calibration has seen, so it flatters"),
+        (scored, "", "They were recorded, but the estimates never saw them."),
+        (seen, " (not independent)", "Calibration has seen them, so this flatters."),
     ):
         if group:
             size = spread(channel.nrmse or 0 for channel in group)
-            records = counted(max(channel.scored for channel in group), "record")
+            count = max(channel.scored for channel in group)
+            records = f" (mean of {count:,} records)" * (count > 1)
             names = listed(channel.name for channel in group)
-            text = f"The error of {names} is {size}, against references in {records} {caveat}."
+            text = f"References of {names} show {size}{records}. {caveat}"
             findings.append((f"Error {size}, against references{mark}", text))
     if hidden:
         size = spread(entry["nrmse"] for entry in hidden)
@@ -130,6 +131,8 @@ def _how_accurate(stored: Stored, channels: list[Accuracy]) -> Answer:
     points = [text for _, text in findings]
     if findings:
         points.append("An error is the RMS of the difference, over the RMS of the signal.")
+        if shares := [c.of_vibration for c in channels if c.of_vibration is not None]:
+            points[-1] += f" Where a large mean is left out of that, it is {spread(shares)}."
     elif channels:
         points.append("There is no reference, no validation and no band to judge by.")
     else:
@@ -152,11 +155,14 @@ def _trust(stored: Stored, channels: list[Accuracy], found: list[Doubt]) -> Answ
     headline = _VERDICTS[level]
     if level == Level.GOOD and len(stored.simulated) == len(stored.records):
         headline = "Yes, on simulated records"
+    if level == Level.GOOD and not channels:
+        headline = "The filter passes its checks"
     return Answer("Whether to trust it", headline, points, level.name.lower())
 
 
 def _to_fix(stored: Stored, found: list[Doubt]) -> Answer:
-    remedies = list(dict.fromkeys(doubt.remedy for doubt in found))
+    # The other remedies rest on the model.
+    remedies = sorted(dict.fromkeys(d.remedy for d in found), key=model_remedy(stored).__ne__)
     if not stored.channels:
         remedies.append("Name the responses to estimate under [virtual].")
     for judgement, command in ((stored.validation, "validate"), (stored.comparison, "compare")):
@@ -165,7 +171,7 @@ def _to_fix(stored: Stored, found: list[Doubt]) -> Answer:
             remedies.append(f"{advice} again: its result is stale.")
     if not remedies:
         return Answer("What to fix", "Nothing", ["No check found anything to mend."])
-    return Answer("What to fix", f"{counted(len(remedies), 'thing')}, the gravest first", remedies)
+    return Answer("What to fix", counted(len(remedies), "thing") + " to do", remedies, "steps")
 
 
 def _channel_table(stored: Stored, channels: list[Accuracy]) -> Table:
@@ -180,13 +186,14 @@ def _channel_table(stored: Stored, channels: list[Accuracy]) -> Table:
             min(entry["min"] for entry in entries),
             max(entry["max"] for entry in entries),
             channel.rms,
-            fatigue.get(channel.name, {}).get("del"),
+            *map(fatigue.get(channel.name, {}).get, ("del", "damage")),
             channel.rmse if channel.scored else channel.sd,
         )
-        words = [channel.name, f"{entries[0]['quantity'] or 'value'} at {place}"]
+        where = f" at {stored.place(place)}" * (place != channel.name)
+        words = [channel.name, f"{entries[0]['quantity'] or 'value'}{where}"]
         shares = map(percent, (channel.error, channel.coverage))
         rows.append([*words, stored.unit(channel.name), basis, *map(number, figures), *shares])
     headers = ["Channel", "What and where", "Unit", "Judged by", "Least", "Greatest", "RMS"]
-    headers += ["Fatigue load", "RMS error", "Relative error", "In 95% band"]
+    headers += ["Fatigue DEL", "Fatigue damage", "RMS error", "Relative error", "In 95% band"]
     note = "RMS and errors are means over the records." * (len(stored.records) > 1)
     return Table(headers, rows, 4, note).without_blank_columns(BLANK)

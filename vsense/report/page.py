@@ -66,7 +66,7 @@ def _record_blocks(stored: Stored, gallery: Gallery) -> list[list[Block]]:
     ]
     chosen, count = chosen_records(stored), len(stored.records)
     if len(chosen) < count:
-        sections[0].append(Text(f"Of the {count:,} records, {len(chosen)} can be shown here."))
+        sections[0].append(Text(f"Of the {count:,} records, only those below are drawn."))
     for name, reason in chosen.items():
         parts: list[list[Block]]
         with ExitStack() as stack:
@@ -80,7 +80,7 @@ def _record_blocks(stored: Stored, gallery: Gallery) -> list[list[Block]]:
                     fit.record_fit(shown, gallery),
                     loads.record_loads(stored, shown, gallery),
                 ]
-        heading = [Heading(f"Record {name}" + f", with {reason}" * bool(reason))] * (count > 1)
+        heading = [Heading(f"Record “{name}”" + f", with {reason}" * bool(reason))] * (count > 1)
         for section, part in zip(sections, parts, strict=True):
             section += [*heading, *part]
     return sections
@@ -96,4 +96,5 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.tests["long_worded"] = lambda text: any(len(word) > 16 for word in text.split())
     return environment.get_template("page.html")

@@ -17,7 +17,7 @@ from vsense.report.axis_marks import density_axes, label, legend, log_axis, time
 from vsense.report.series import Computed, unit_in
 from vsense.report.spectra import seconds, welch
 from vsense.report.style import literal
-from vsense.report.thinning import thin, thin_band
+from vsense.report.thinning import BINS, thin, thin_band
 
 _BOUND = 1.96
 _MARKERS = "os^Dv<>P"
@@ -45,9 +45,12 @@ def plot_estimate(
         half = Computed(length, lambda rows: _BOUND * read(sd, rows))
         edges = thin_band(at, estimate, half)
         axis.fill_between(*edges, color=style.BAND, alpha=0.45, linewidth=0, label="95% band")
-    width = 1.1 if length < 2000 else 0.5
+    is_dense = length > 2 * BINS
+    width = 0.7 if is_dense else 1.3
     if reference is not None:
-        axis.plot(*thin(at, reference), color=style.REFERENCE, linewidth=width, label="reference")
+        # Dashes on top let both lines show where they agree, but would blur a dense plot.
+        look: dict[str, Any] = {"lw": width} if is_dense else {"lw": 0.9, "ls": "--", "zorder": 3}
+        axis.plot(*thin(at, reference), color=style.REFERENCE, label="reference", **look)
     axis.plot(*thin(at, estimate), color=style.ESTIMATE, linewidth=width, label="estimate")
     time_axis(axis, read(at, slice(0, 1)), "Sample" if time is None else "Time [s]")
     axis.margins(x=0)
@@ -114,7 +117,7 @@ def plot_errors(
     axis.set_yticks(range(len(channels)), [literal(name, 24) for name in channels])
     axis.set_ylim(len(channels) - 0.4, -0.6)
     axis.yaxis.grid(False)
-    axis.xaxis.set_major_locator(MaxNLocator(5))
+    axis.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axis.set_xlabel(label("RMS error", unit))
     legend(axis)
 
@@ -127,22 +130,28 @@ def plot_whiteness(axis: Axes, autocorrelation: ArrayLike, bound: float) -> None
     colours = [style.ERROR if beyond else style.BLUE for beyond in outside]
     axis.vlines(lags, 0, np.nan_to_num(values), colors=colours, linewidth=1.6)
     reach = max(3 * bound, 1.1 * np.abs(np.nan_to_num(values)).max(initial=0))
-    axis.set(xlabel="Lag [samples]", ylabel=label("Autocorrelation", ""), ylim=(-reach, reach))
+    axis.set(xlabel="Lag [steps]", ylabel=label("Autocorrelation", ""), ylim=(-reach, reach))
 
 
 def plot_rainflow(
     axis: Axes, histograms: Mapping[str, Mapping[str, ArrayLike]], unit: str | None = None
 ) -> None:
     """The cycles that reach each range, from the `ranges` and `counts` of fatigue histograms."""
-    for (name, histogram), colour in zip(
-        histograms.items(), cycle((style.ESTIMATE, style.REFERENCE, *style.PALETTE[1:]))
-    ):
+    lines = (
+        (style.ESTIMATE, "-"),
+        (style.REFERENCE, "--"),
+        (style.ORANGE, "-."),
+        (style.GREEN, ":"),
+    )
+    for (name, histogram), (colour, dashes) in zip(histograms.items(), cycle(lines)):
         centres, counts = (np.asarray(histogram[key], float) for key in ("ranges", "counts"))
         if counts.any():
             reached = np.cumsum(counts[::-1])[::-1]
             # Bins are equal and start at zero, so the first centre is half a bin.
             ranges, cycles = np.r_[0, centres + centres[0]], np.r_[reached[0], reached]
-            axis.step(cycles, ranges, where="post", color=colour, lw=1.2, label=literal(name))
+            axis.step(
+                cycles, ranges, dashes, where="post", color=colour, lw=1.2, label=literal(name)
+            )
     log_axis(axis, "x")
     axis.set(xlabel="Cycles of at least this range", ylabel=label("Range", unit))
     axis.set_ylim(bottom=0)
@@ -184,7 +193,7 @@ def _described(
 
 
 def _length(estimate: Samples, least: int = 1, **others: Samples | None) -> int:
-    shape = getattr(estimate, "shape", ())
+    shape: tuple[int, ...] = getattr(estimate, "shape", ())
     if len(shape) != 1 or shape[0] < least:
         raise InputError(
             f"the estimate has shape {shape}. Give one channel, as an array of {least} or more "

@@ -1,8 +1,9 @@
-"""The few records that a report shows in detail: choosing them, and opening what is left of them."""
+"""The few records that a report shows in detail: choosing them, and opening what remains."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from vsense.sensing.identification import Identification
 MOST_RECORDS = 3
 # With these the page stays well under 10 MB, whatever the project.
 MOST_ESTIMATES = 24
+_MOST_OWNERS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +125,9 @@ def _signals(stored: Stored, name: str, stack: ExitStack) -> tuple[Signals | Non
 
 
 def _identification(stored: Stored, name: str, key: str) -> Identification | None:
-    """The record's own or, where all records share one, the first record's."""
-    for owner in (name, next(iter(stored.records))):
+    """The record's own or, where all records share one, that of one of the first."""
+    for owner in (name, *islice(stored.records, _MOST_OWNERS)):
         if stored.results.key("identified", owner) == key:
-            return from_dataset(stored.results.identified(owner))
+            with suppress(InputError):
+                return from_dataset(stored.results.identified(owner))
     return None

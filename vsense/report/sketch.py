@@ -11,16 +11,16 @@ from matplotlib.ticker import MaxNLocator
 
 from vsense.common.samples import Array
 from vsense.report import style
-from vsense.report.axis_marks import share_legend, title
+from vsense.report.axis_marks import share_legend
 from vsense.report.style import dress, literal, new_figure
-from vsense.report.wording import listed, number
+from vsense.report.wording import number
 from vsense.sensing.tables import Layout
 from vsense.structure import ModalModel, Structure
 from vsense.structure.labels import ROTATIONS, direction_of
 
 MOST_MODES = 4
 _MOST_NODES = 200
-_MOST_LABELS = 14
+_MOST_LABELS = 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ def structure_figure(
     """The figure, and whether its places are where the model has them."""
     modes = np.flatnonzero(modal.omega > 0)[:MOST_MODES]
     line = _line(model, layout, modal.shapes[:, modes], kind)
-    figure, (sketch,) = new_figure(height=3.9)
+    figure, (sketch,) = new_figure(height=4.1)
     grid = figure.add_gridspec(1, 1 + len(modes), width_ratios=[4.4] + [1] * len(modes))
     sketch.set_subplotspec(grid[0])
     _draw_channels(sketch, line, layout, kind)
@@ -56,15 +56,15 @@ def structure_figure(
         dress(axis)
         shape = line.shapes[:, column]
         known = np.isfinite(shape)
-        peak = shape[known][np.abs(shape[known]).argmax()] if known.any() else 1.0
+        peak = np.copysign(np.abs(shape[known]).max(), shape[known][-1]) if known.any() else 1.0
         axis.axvline(0, color=style.GREY, linewidth=0.8)
         marks = "o-" if known.sum() <= 20 else "-"
         axis.plot(shape[known] / (peak or 1), line.heights[known], marks, ms=3, lw=1.4)
         axis.set(xlim=(-1.25, 1.25), xticks=(-1, 0, 1), xlabel="Shape [–]")
         axis.tick_params(labelleft=False, left=False)
         axis.spines["left"].set_visible(False)
-        title(axis, f"Mode {mode + 1}")
-        axis.set_xlabel(f"{number(modal.omega[mode] / (2 * np.pi))} Hz")
+        hertz = number(modal.omega[mode] / (2 * np.pi))
+        axis.set_title(f"Mode {mode + 1}\n{hertz} Hz", fontsize=style.FONT_SIZE)
     share_legend(figure)
     return figure, line.labels is None
 
@@ -118,25 +118,25 @@ def _draw_channels(axis: Axes, line: _Line, layout: Layout, kind: str) -> None:
     axis.plot([0, 0], ends, color=style.GREY, linewidth=4, solid_capstyle="butt")
     if len(line.heights) <= 20:
         axis.plot(0 * line.heights, line.heights, "s", color=style.GREY, markersize=7)
-    sides: dict[int, dict[float, list[str]]] = {-1: {}, 1: {}}
+    sides: dict[int, list[tuple[float, str]]] = {-1: [], 1: []}
     for role, entries, offset, marker, colour in (
         ("sensor", layout.sensors, -0.08, "o", style.BLACK),
         ("measured input", layout.inputs, -0.17, ">", style.GREEN),
         ("virtual channel", layout.virtual, 0.08, "D", style.ESTIMATE),
         ("unmeasured load", layout.loads, 0.17, "<", style.VERMILION),
     ):
-        heights = []
+        heights: list[float] = []
         for name, entry in entries.items():
             at = [entry.at] if isinstance(entry.at, str) else entry.at
             own = [line.places[place] for place in at if place in line.places] or ends[:1]
-            sides[1 if offset > 0 else -1].setdefault(sorted(own)[len(own) // 2], []).append(name)
+            sides[1 if offset > 0 else -1].append((sorted(own)[len(own) // 2], name))
             heights += own
         if heights:
             axis.plot([offset] * len(heights), heights, marker, color=colour, ms=6, label=role)
     span = ends[1] - ends[0] or 1.0
     for side, names in sides.items():
-        if len(names) <= _MOST_LABELS:
-            _write_names(axis, side, names, ends[1], span / _MOST_LABELS)
+        if 0 < len(names) <= _MOST_LABELS:
+            _write_names(axis, side, names, ends, span / _MOST_LABELS)
     axis.set(xlim=(-1.2, 1.2), xticks=[], ylim=(ends[0] - span / 15, ends[1] + span / 15))
     axis.spines["bottom"].set_visible(False)
     axis.grid(False)
@@ -149,14 +149,17 @@ def _draw_channels(axis: Axes, line: _Line, layout: Layout, kind: str) -> None:
 
 
 def _write_names(
-    axis: Axes, side: int, names: Mapping[float, list[str]], top: float, gap: float
+    axis: Axes, side: int, names: list[tuple[float, str]], ends: list[float], gap: float
 ) -> None:
     """Each name as near to its height as the others allow."""
-    heights = np.array(sorted(names))
-    steps = gap * np.arange(len(heights))
-    placed = np.minimum(np.maximum.accumulate(heights - steps), top - steps[-1:]) + steps
-    for height, at in zip(heights, placed, strict=True):
+    ordered = sorted(names, key=lambda pair: pair[0])
+    heights, steps = np.array([height for height, _ in ordered]), gap * np.arange(len(names))
+    raised = np.maximum.accumulate(heights - steps)
+    lowered = np.minimum.accumulate((heights - steps)[::-1])[::-1]
+    placed = np.clip((raised + lowered) / 2, ends[0], ends[1] - steps[-1]) + steps
+    for (height, name), at in zip(ordered, placed, strict=True):
         axis.plot([0, 0.23 * side, 0.3 * side], [height, height, at], c="#BBBBBB", lw=0.6, zorder=1)
-        text = literal(listed(names[height], 3).replace(" and ", ", "), 26)
         align = "left" if side > 0 else "right"
-        axis.text(0.32 * side, at, text, ha=align, va="center", size=style.FONT_SIZE - 1)
+        axis.text(
+            0.32 * side, at, literal(name, 22), ha=align, va="center", size=style.FONT_SIZE - 1
+        )

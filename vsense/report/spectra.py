@@ -12,8 +12,11 @@ from vsense.records import band_gain
 from vsense.sensing.identification import Identification, Source
 
 _SHORTEST_SEGMENT = 32
+# Taking the mean from a segment biases its first two lines.
+_LINES = slice(2, -1)
 _MOST_MISSING = 0.1
-_LINES_A_DECADE = 300
+_LINES_A_DECADE = 120
+_POINTS_A_LINE = 9
 
 
 def welch(
@@ -26,9 +29,9 @@ def welch(
     density is NaN. Lines that a logarithmic axis could not tell apart are averaged.
     """
     length = series[0].shape[0]
-    size = min(max(2 ** int(np.log2(max(length / 12, 1))), _SHORTEST_SEGMENT), CHUNK, length)
+    size = min(max(2 ** int(np.log2(max(length / 4, 1))), _SHORTEST_SEGMENT), CHUNK, length)
     taper = np.hanning(size + 1)[:-1]
-    hertz = np.fft.rfftfreq(size, 1 / sample_rate)[1:-1]
+    hertz = np.fft.rfftfreq(size, 1 / sample_rate)[_LINES]
     groups = np.unique(np.floor(_LINES_A_DECADE * np.log10(hertz)), return_index=True)[1]
     lines = np.diff(np.r_[groups, len(hertz)])
     total = np.zeros((len(groups), *[len(series)] * (1 + cross)), complex if cross else float)
@@ -39,7 +42,7 @@ def welch(
         block = np.transpose([_evenly(read(samples, rows), steps) for samples in series])
         usable = np.isfinite(block[0])
         block = np.nan_to_num(block - block.mean(0))
-        spectra = np.fft.rfft(block * taper[:, None], axis=0)[1:-1]
+        spectra = np.fft.rfft(block * taper[:, None], axis=0)[_LINES]
         power = spectra[:, :, None] * spectra[:, None].conj() if cross else np.abs(spectra) ** 2
         total += np.add.reduceat(power, groups)
         counts += np.outer(usable, usable) if cross else usable
@@ -58,20 +61,30 @@ def modelled_density(found: Identification, hertz: Array, inputs: Array) -> Arra
     """The sensors' densities in SI, (K, r): diag(H_w Σ H_w* 2 / rate + H_u S_u H_u*).
 
     `inputs` is S_u, (K, m, m), the measured inputs' cross densities, which are inside the band
-    already. The density is NaN above the Nyquist frequency of the model.
+    already. Like a measured density, each value is the mean over the width of its line. It is NaN
+    above the Nyquist frequency of the model.
     """
     system, r = found.realisation.system, len(found.sensors)
     n, rate = len(system.A), found.sample_rate / found.stride
-    angles = 2 * np.pi * hertz / rate
+    offsets = np.outer(np.gradient(hertz), np.linspace(-0.7, 0.7, _POINTS_A_LINE))
+    fine = (hertz[:, None] + offsets).ravel()
+    angles = 2 * np.pi * fine / rate
     root = covariance_root(found.realisation.covariance[: n + r, : n + r])
     noise = System(system.A, root[:n], system.C[:r], root[n:]).response(angles)
-    density = (np.abs(noise) ** 2).sum(2) * 2 / rate
-    if found.band:
-        density *= band_gain(found.band, found.sample_rate, hertz)[:, None] ** 2
+    density = (np.abs(noise) ** 2).sum(2) * 2 / rate * passed(found, fine)[:, None]
     if found.inputs:
         forced = System(system.A, system.B, system.C[:r], system.D[:r]).response(angles)
-        density += np.einsum("kri,kij,krj->kr", forced, inputs, forced.conj()).real
-    return np.where(angles[:, None] <= np.pi, density, np.nan)
+        powers = np.repeat(inputs, _POINTS_A_LINE, axis=0)
+        density += np.einsum("kri,kij,krj->kr", forced, powers, forced.conj()).real
+    lines = density.reshape(len(hertz), _POINTS_A_LINE, r).mean(1)
+    return np.where(hertz[:, None] <= rate / 2, lines, np.nan)
+
+
+def passed(found: Identification, hertz: Array) -> Array:
+    """The share of the power that the band's filter lets through."""
+    if found.band is None:
+        return np.ones(len(hertz))
+    return band_gain(found.band, found.sample_rate, hertz) ** 2
 
 
 def source_density(found: Identification, name: str, hertz: Array) -> Array:

@@ -79,6 +79,10 @@ class Stored:
             groups.setdefault((entries[0]["quantity"] or "value", self.unit(name)), []).append(name)
         return groups
 
+    def place(self, at: str) -> str:
+        is_length = self.project.tables.model["kind"] == "beam" and not at.strip()[-1:].isalpha()
+        return f"{at} m" if is_length else at
+
     def path(self, record: str) -> Path:
         return self.project.folder / self.records[record]["file"]
 

@@ -4,9 +4,11 @@ import re
 import warnings
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from vsense.project.storage import Staging
 
@@ -18,7 +20,8 @@ ESTIMATE, BAND, REFERENCE, ERROR = BLUE, SKY, BLACK, VERMILION
 
 WIDTH = 9.6  # inches, which fill the page
 FONT_SIZE = 9
-DPI = 130
+DPI = 150
+_COLOURS = 128
 _LONGEST_LABEL = 40
 
 
@@ -57,9 +60,18 @@ def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
 
 
 def save_figure(figure: Figure, path: Path, staging: Staging) -> Path:
-    """Write a figure in the format of `path`'s suffix. Returns its temporary name."""
-    with staging.file(path) as temporary, warnings.catch_warnings():
+    """Write a figure as a PNG file. Returns its temporary name."""
+    canvas = FigureCanvasAgg(figure)
+    with warnings.catch_warnings():
         # A script that the font lacks is drawn as boxes; the page has the text in full.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(temporary, format=path.suffix[1:], dpi=DPI, facecolor="white")
+        canvas.draw()
+    # A palette makes the file a third of the size. It rounds the paper's white, which is put back.
+    pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image = pixels.quantize(_COLOURS, Image.Quantize.FASTOCTREE)
+    palette = np.reshape(image.getpalette() or [], (-1, 3))
+    palette[(palette > 250).all(1)] = 255
+    image.putpalette(palette.astype(np.uint8).tobytes())
+    with staging.file(path) as temporary:
+        image.save(temporary, "PNG", dpi=(figure.dpi, figure.dpi))
     return temporary

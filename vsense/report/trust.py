@@ -11,6 +11,7 @@ from vsense.report.wording import counted, listed, number, percent, spread
 
 _ROUGH_ERROR, _POOR_ERROR = 0.2, 0.5
 _LEAST_COVERAGE = 0.9
+_LEAST_AMPLITUDE = 0.9
 _LARGEST_FATIGUE_ERROR = 0.05
 
 
@@ -25,7 +26,7 @@ class Level(IntEnum):
 class Doubt:
     level: Level
     reason: str
-    remedy: str = ""
+    remedy: str
 
 
 def doubts(stored: Stored, channels: list[Accuracy]) -> list[Doubt]:
@@ -58,12 +59,20 @@ def _errors(stored: Stored, channels: list[Accuracy]) -> Iterator[Doubt]:
         yield Doubt(
             Level.CARE,
             f"In single records the error of {listed(c.name for c in uneven)} reaches {worst}.",
-            "Find what sets those records apart: see the errors by record.",
+            "Find what sets the worst records apart: see Accuracy below.",
         )
+    if steady := [c for c in channels if _level(c.of_vibration) > _level(c.error)]:
+        names, sizes = listed(c.name for c in steady), spread(c.of_vibration or 0 for c in steady)
+        reason = f"The error of {names} is small beside the mean, but {sizes} of the vibration."
+        yield Doubt(Level.CARE, reason, f"Add a sensor nearer to {names}.")
+    if small := [c for c in channels if (c.amplitude_ratio or 1) < _LEAST_AMPLITUDE]:
+        lack = spread(1 - (channel.amplitude_ratio or 1) for channel in small)
+        reason = f"The RMS of {listed(c.name for c in small)} is {lack} too low, which is unsafe."
+        yield Doubt(Level.CARE, reason, model_remedy(stored))
     hidden = mean(entry["nrmse"] for entry in hidden_errors(stored))
     if _level(hidden) and not all(channel.independent for channel in channels):
         reason = f"Hidden sensors are estimated with an error of {percent(hidden)} on average."
-        yield Doubt(_level(hidden), reason, _model_remedy(stored))
+        yield Doubt(_level(hidden), reason, model_remedy(stored))
 
 
 def _evidence(stored: Stored, channels: list[Accuracy]) -> Iterator[Doubt]:
@@ -91,8 +100,8 @@ def _fatigue(stored: Stored) -> Iterator[Doubt]:
     if errors:
         name = max(errors, key=lambda name: (errors[name] < 0, abs(errors[name])))
         side = "too low, which is unsafe" if errors[name] < 0 else "too high"
-        reason = f"The fatigue load of {name} is {percent(abs(errors[name]))} {side}."
-        yield Doubt(Level.CARE, reason, _model_remedy(stored))
+        reason = f"The fatigue load (DEL) of {name} is {percent(abs(errors[name]))} {side}."
+        yield Doubt(Level.CARE, reason, model_remedy(stored))
 
 
 def _bands(stored: Stored, channels: list[Accuracy]) -> Iterator[Doubt]:
@@ -121,7 +130,7 @@ def _tuning(stored: Stored) -> Iterator[Doubt]:
     if mistuned := grades.count("mistuned"):
         where = f" on {mistuned:,} of {counted(len(grades), 'record')}" * (len(grades) > 1)
         reason = f"The filter is mistuned{where}: the model does not fully explain the sensors."
-        yield Doubt(Level.CARE, reason, _model_remedy(stored))
+        yield Doubt(Level.CARE, reason, model_remedy(stored))
     if untested := grades.count(None):
         reason = f"The filter's tuning could not be tested on {counted(untested, 'record')}."
         yield Doubt(Level.CARE, reason, "Use records with fewer gaps.")
@@ -150,7 +159,7 @@ def _faults(stored: Stored) -> Iterator[Doubt]:
         yield Doubt(Level.CARE, reason, "Read the warnings near the end of this report.")
 
 
-def _model_remedy(stored: Stored) -> str:
+def model_remedy(stored: Stored) -> str:
     tables = stored.project.tables
     if tables.calibration or tables.model["kind"] == "state-space":
         return "Check the model, where its loads act, and each sensor's scale and sign."

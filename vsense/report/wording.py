@@ -30,7 +30,7 @@ def percent(share: float | None, signed: bool = False) -> str:
         return BLANK
     if 0 < abs(share) < 0.0005:
         return "<0.1%"
-    decimals = int(abs(share) < 0.0995 and share != 0)
+    decimals = int(0 < abs(share) < 0.0995 or 0.995 <= share < 0.9995)
     return f"{share:{'+' * signed},.{decimals}%}".replace("-", "−")
 
 
@@ -44,7 +44,7 @@ def unit_text(unit: str | None, quantity: str | None = None) -> str:
     """A unit for print. A plain number has a dash."""
     if unit is None or unit in ("", "1"):
         return "m/m" if quantity == "strain" else BLANK
-    return unit.replace("^2", "²").replace("*", "·")
+    return unit.replace("microstrain", "µε").replace("^2", "²").replace("*", "·")
 
 
 def duration(seconds: float) -> str:

@@ -11,9 +11,10 @@ def calibration(stored: Stored) -> list[Block]:
     if not found:
         return []
     fitted = listed([*found["fit"], *(f"the stiffness of {name}" for name in found["parts"])], 8)
-    source = "its sensors alone"
+    source = "the sensors alone"
     if found["with_references"]:
-        source = "the references too, so scores on those records are not independent"
+        table = stored.project.tables.calibration
+        source = f"the sensors and the references in {listed(table.records if table else ())}"
     blocks: list[Block] = [
         Text(
             f"The model was corrected from {counted(found['records'], 'record')}, using {source}. "
@@ -75,7 +76,7 @@ def comparison(stored: Stored, gallery: Gallery) -> list[Block]:
     blocks, content = _staleness(stored.comparison, "compare"), stored.comparison.content
     if content is None:
         return blocks
-    caption = f"The methods on record {content['record']}." + " Stale." * bool(blocks)
+    caption = f"The methods on record “{content['record']}”." + " Stale." * bool(blocks)
     rows = [
         [name, f"failed: {row['failure']}" if row["failure"] else row["whiteness"] or BLANK]
         + [percent(row[key]) for key in ("mean_nrmse", "prediction_error", "predictable")]
@@ -91,7 +92,7 @@ def comparison(stored: Stored, gallery: Gallery) -> list[Block]:
         "Time [s]",
     ]
     text = (
-        f"Each method was run on record {content['record']} ({content['mode']}); the best stands "
+        f"Each method was run on record “{content['record']}” ({content['mode']}); the best stands "
         "first. The prediction error is that of the sensors in the last "
         f"{content['held_out']:.0%} of the record, which the method was not tuned on."
     )
@@ -117,4 +118,9 @@ def _remarks(entry: Entry) -> str:
 
 
 def _with_sd(value: float, sd: float | None, digits: int = 3) -> str:
-    return number(value, digits) + f" ± {number(sd, 2)}" * bool(sd)
+    text = number(value, digits)
+    if not sd:
+        return text
+    decimals = len(text.partition(".")[2])
+    is_plain = "×" not in text and round(sd, decimals)
+    return f"{text} ± {f'{sd:,.{decimals}f}' if is_plain else number(sd, 1)}"

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from vsense.common.samples import Samples, read, spans
 from vsense.report.accuracy import relative_error
-from vsense.report.axis_marks import drop_legend, title
+from vsense.report.axis_marks import title
 from vsense.report.blocks import Block, Gallery, Notice, Text
 from vsense.report.overview import no_band
 from vsense.report.plots import plot_estimate, plot_spectra
@@ -15,6 +15,7 @@ from vsense.report.stored import Entry, Stored
 from vsense.report.style import ORANGE, dress, new_figure
 from vsense.report.wording import BLANK, number, percent
 
+_NOTABLE_WIDENING = 1.05
 _ZOOMED_CYCLES = 12
 _ZOOMED_SAMPLES = (80, 1200)
 
@@ -41,8 +42,10 @@ def record_estimates(stored: Stored, shown: Shown, gallery: Gallery) -> list[Blo
         blocks.append(Notice(f"The references are not drawn, because {shown.no_signals}."))
     for name in filter(drawn.__contains__, entries):
         figure = _figure(stored, shown, shown.estimates.channels[name])
-        caption = f"{name} in record {shown.name}. {_scores(entries[name], stored.unit(name))}"
-        blocks.append(gallery.add(f"estimate {shown.name} {name}", figure, caption.strip()))
+        caption = f"{name} in record “{shown.name}”. {_scores(entries[name], stored.unit(name))}"
+        if (widening := entries[name].get("widening") or 1) > _NOTABLE_WIDENING:
+            caption += f" The band is widened {number(widening, 2)} times for the model's misfit."
+        blocks.append(gallery.add(f"estimate {shown.name} {name}", figure, caption))
     return blocks
 
 
@@ -58,7 +61,7 @@ def _scores(entry: Entry, unit: str) -> str:
 
 
 def _figure(stored: Stored, shown: Shown, column: Column) -> Figure:
-    figure, (whole,) = new_figure(height=4.2)
+    figure, (whole,) = new_figure(height=4.4)
     grid = figure.add_gridspec(2, 2, width_ratios=(3, 2))
     whole.set_subplotspec(grid[0, :])
     zoom, spectra = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
@@ -74,7 +77,6 @@ def _figure(stored: Stored, shown: Shown, column: Column) -> Figure:
     sd, close = (None if x is None else window(x, rows) for x in (column.sd, reference))
     times = window(time, rows)
     plot_estimate(zoom, window(column.values, rows), sd, close, time=times, name=name, unit=unit)
-    drop_legend(zoom)
     first, last = read(times, slice(None))[[0, -1]]
     whole.axvspan(first, last, color=ORANGE, alpha=0.35, linewidth=0.8, zorder=0)
 
@@ -90,7 +92,7 @@ def _around_peak(values: Samples, mean: float) -> range:
     length, peak, largest, turns = values.shape[0], 0, -1.0, 1
     for rows in spans(length):
         block = read(values, rows) - mean
-        turns += np.count_nonzero(np.diff(block > 0))
+        turns += int(np.count_nonzero(np.diff(block > 0)))
         if (size := np.abs(block).max()) > largest:
             peak, largest = rows.start + int(np.abs(block).argmax()), size
     width = np.clip(min(2 * _ZOOMED_CYCLES * length // turns, length // 5), *_ZOOMED_SAMPLES)

@@ -10,7 +10,7 @@ from vsense.report.wording import BLANK, counted, duration, number, percent
 
 _MOST_PANELS = 6
 _HEADERS = (
-    *("Fatigue load", "Reference's load", "Error of load"),
+    *("DEL", "Reference's DEL", "Error of DEL"),
     *("Damage", "Reference's damage", "Error of damage"),
 )
 
@@ -58,7 +58,7 @@ def _method(stored: Stored, settings: FatigueSettings) -> str:
     cycles = settings.reference_cycles
     text = (
         f"Rainflow counts of {counted(len(stored.records), 'record')} ({total}), with half cycles. "
-        "The fatigue load is the damage-equivalent range: the one range that does the same damage "
+        "The damage-equivalent load (DEL) is the one range that does the same damage "
         f"{f'in {cycles:,.0f} cycles' if cycles else 'at one cycle a second'}, with the exponent "
         f"{settings.exponent:g}."
     )

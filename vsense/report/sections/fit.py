@@ -11,11 +11,12 @@ from vsense.report.blocks import Block, Gallery, Notice, Table, Text, panels
 from vsense.report.plots import draw_densities, plot_whiteness
 from vsense.report.series import Computed
 from vsense.report.shown import Shown
-from vsense.report.spectra import modelled_density, source_density, welch
+from vsense.report.spectra import modelled_density, passed, source_density, welch
+from vsense.report.stored import Entry
 from vsense.report.wording import BLANK, number, percent, unit_text
 
 _MOST_SENSORS = 9
-_COLOURS = (style.REFERENCE, style.ORANGE, style.GREEN)
+_COLOURS = (style.REFERENCE, style.VERMILION, style.SKY)
 
 INTRODUCTION = Text(
     "These checks need no reference. If the model and the identified loads are right, the modelled "
@@ -36,7 +37,7 @@ def record_fit(shown: Shown, gallery: Gallery) -> list[Block]:
     for axis, i, name in zip(axes, worst, names, strict=True):
         plot_whiteness(axis, np.array(tests["autocorrelation"], float)[:, i], tests["band"][i] or 1)
         title(axis, name)
-    caption = f"Whiteness of the innovations in record {shown.name}."
+    caption = f"Whiteness of the innovations in record “{shown.name}”."
     if len(names) < len(excess):
         caption += f" These are the {len(names)} least white of {len(excess)} sensors."
     verdict = (Notice if tests["grade"] == "mistuned" else Text)(tests["verdict"])
@@ -49,7 +50,7 @@ def record_fit(shown: Shown, gallery: Gallery) -> list[Block]:
     ]
 
 
-def _table(tests: dict) -> Table:
+def _table(tests: Entry) -> Table:
     rows = []
     for i, name in enumerate(tests["channels"]):
         observed = tests["observed_variance"][i]
@@ -77,13 +78,13 @@ def _spectra(shown: Shown, gallery: Gallery, names: list[str]) -> list[Block]:
     for axis, channel, own in zip(axes, usable, measured.T, strict=True):
         curves = {"measured": own, "modelled": modelled[:, found.sensors.index(channel)]}
         if found.sources:
-            curves["noise"] = source_density(found, channel.name, hertz)
+            curves["noise"] = source_density(found, channel.name, hertz) * passed(found, hertz)
         curves = {name: curve / unit_size(channel) ** 2 for name, curve in curves.items()}
         unit = unit_text(unit_of(channel), channel.quantity)
         draw_densities(axis, hertz, curves, unit, found.band, _COLOURS)
         title(axis, channel.name)
     share_legend(figure)
-    caption = f"Measured and modelled spectra of the sensors in record {shown.name}."
+    caption = f"Measured and modelled spectra of the sensors in record “{shown.name}”."
     if found.sources:
         caption += " “Noise” is the part of the modelled spectrum that is the sensor's own."
     return [gallery.add(f"sensors {shown.name}", figure, caption)]

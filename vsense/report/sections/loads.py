@@ -36,7 +36,7 @@ def source_units(stored: Stored) -> dict[str, tuple[str, float]]:
 
 
 def source_sizes(record: Entry) -> dict[str, float]:
-    """The standard deviation in SI of each force and each sensor's noise, all its parts together."""
+    """The standard deviation in SI of each force and each sensor's noise, over all its parts."""
     variances: dict[str, float] = defaultdict(float)
     for source in record["sources"]:
         variances[source["name"]] += source["sd"] ** 2
@@ -54,6 +54,8 @@ def record_loads(stored: Stored, shown: Shown, gallery: Gallery) -> list[Block]:
         kind = "sensor noise" if name in sensors else "load"
         rows.append([name, kind, _spectrum(parts, sizes[name]), unit, number(sizes[name] / size)])
     note = "Sizes are over all frequencies of the model, and parts under 5% are not named."
+    if "mode 1" in sizes:
+        note += " A load named after a mode stands for all other forces on that mode."
     headers = ["Name", "Kind", "Spectrum, by share of variance", "Unit", "Standard deviation"]
     return [*_figure(shown, gallery), Table(headers, rows, 4, note).without_blank_columns(BLANK)]
 
@@ -83,7 +85,7 @@ def _figure(shown: Shown, gallery: Gallery) -> list[Block]:
         )
         title(axis, column.name)
         drop_legend(axis)
-    caption = f"Loads in record {shown.name}: each one's estimate with its 95% band"
+    caption = f"Loads in record “{shown.name}”: each one's estimate with its 95% band"
     if found:
         rate = found.sample_rate / found.stride
         lowest = min(max(1 / shown.details["duration"], rate / 2e4), rate / 20)

@@ -1,18 +1,15 @@
 """The errors by channel and by record."""
 
-import math
-
-from vsense.report.accuracy import Accuracy, accuracies
+from vsense.report.accuracy import Accuracy, accuracies, error_of_vibration
 from vsense.report.axis_marks import share_legend, title
 from vsense.report.blocks import Block, Gallery, Table, Text, panels
 from vsense.report.plots import plot_errors
-from vsense.report.stored import Entry, Stored
+from vsense.report.stored import Stored
 from vsense.report.wording import BLANK, number, percent
 
 _MOST_BARS = 20
 _MOST_PANELS = 6
-# From this share of the RMS on, a mean makes the NRMSE flatter the vibration.
-_LARGE_MEAN = 0.3
+
 
 NOT_INDEPENDENT = "† Not independent: calibration has seen this reference."
 
@@ -39,7 +36,8 @@ def _figure(stored: Stored, channels: dict[str, Accuracy], gallery: Gallery) -> 
         worst = sorted(known, key=lambda channel: -(channel.error or 0))[:_MOST_BARS]
         if known:
             groups[key] = [channel for channel in known if channel in worst]
-    figure, axes = panels(len(groups), 3, 1.1 + 0.3 * max(map(len, groups.values())))
+    most = max(map(len, groups.values()))
+    figure, axes = panels(len(groups), 3, 1.2 + 0.3 * most)
     series = {"against the reference": "rmse", "expected by the model": "sd"}
     for axis, ((quantity, unit), group) in zip(axes, groups.items(), strict=True):
         errors = {
@@ -49,6 +47,7 @@ def _figure(stored: Stored, channels: dict[str, Accuracy], gallery: Gallery) -> 
         }
         names = [c.name + " †" * (c.scored and not c.independent) for c in group]
         plot_errors(axis, errors, names, unit)
+        axis.set_ylim(bottom=most - 0.4)
         title(axis, quantity.capitalize())
     share_legend(figure)
     caption = "RMS error by channel" + ", as the mean over the records" * (len(stored.records) > 1)
@@ -64,20 +63,13 @@ def _table(stored: Stored) -> Table:
             seen = entry.get("independent") is False
             marked |= seen
             sizes = map(number, map(entry.get, ("rms", "sd", "rmse")))
-            shares = map(percent, (entry.get("nrmse"), _against_vibration(entry)))
+            shares = map(percent, (entry.get("nrmse"), error_of_vibration(entry)))
             ratios = map(number, map(entry.get, ("amplitude_ratio", "trac")))
             words = [record, name + " †" * seen, stored.unit(name)]
             rows.append([*words, *sizes, *shares, *ratios, percent(entry.get("coverage"))])
     headers = ["Record", "Channel", "Unit", "RMS", "Expected error", "RMSE", "NRMSE"]
-    headers += ["RMSE over vibration", "Amplitude ratio", "TRAC", "In 95% band"]
+    headers += ["Error over vibration", "Amplitude ratio", "TRAC", "In 95% band"]
     notes = [NOT_INDEPENDENT] * marked
-    if any(row[headers.index("RMSE over vibration")] != BLANK for row in rows):
+    if any(row[headers.index("Error over vibration")] != BLANK for row in rows):
         notes.append("Vibration is the estimate's RMS about its mean, where that mean is large.")
     return Table(headers, rows, 3, " ".join(notes)).without_blank_columns(BLANK)
-
-
-def _against_vibration(entry: Entry) -> float | None:
-    variance = entry["rms"] ** 2 - entry["mean"] ** 2
-    if "rmse" not in entry or variance <= 0 or abs(entry["mean"]) < _LARGE_MEAN * entry["rms"]:
-        return None
-    return entry["rmse"] / math.sqrt(variance)

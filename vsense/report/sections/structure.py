@@ -52,20 +52,26 @@ def structure(stored: Stored, gallery: Gallery) -> list[Block]:
         ]
         for i in elastic[:count]
     ]
-    headers = ["Mode", f"Within {low:g} to {high:g} Hz", "Frequency [Hz]", "Period [s]"]
+    headers = ["Mode", f"In {low:g} to {high:g} Hz", "Frequency [Hz]", "Period [s]"]
     modes = Table([*headers, "Damping [%]"], rows, 2, _left_out(len(elastic) - len(rows)))
     return [Text(text), gallery.add("structure", figure, caption), _channels(stored), modes]
 
 
 def _channels(stored: Stored) -> Table:
     tables = stored.project.tables
+    force = BLANK if tables.model["kind"] == "state-space" else "force"
     rows = [
-        [name, role, entry.quantity or BLANK, entry.at]
+        [name, role, entry.quantity or BLANK, stored.place(entry.at)]
         for role, entries in (("sensor", tables.sensors), ("virtual channel", tables.virtual))
         for name, entry in entries.items()
     ]
     rows += [
-        [name, role, load.quantity or BLANK, ", ".join(load.at) or "ground"]
+        [
+            name,
+            role,
+            load.quantity or ("ground-acceleration" if load.is_ground else force),
+            ", ".join(map(stored.place, load.at)) or "ground",
+        ]
         for role, loads in (("measured input", tables.inputs), ("unmeasured load", tables.loads))
         for name, load in loads.items()
     ]
@@ -85,4 +91,4 @@ def _poles(model: StateSpaceModel, rate: float) -> Table:
 
 
 def _left_out(count: int) -> str:
-    return f"The model has {count:,} more." if count else ""
+    return "The others are not listed." if count else ""

@@ -41,7 +41,7 @@ def trends(stored: Stored, gallery: Gallery) -> list[Block]:
         return found
 
     sizes = each(lambda e: e["rms"], "RMS") | each(lambda e: max(e["max"], -e["min"]), "Peak")
-    fatigue = each(lambda entry: entry.get("del"), "Fatigue load")
+    fatigue = each(lambda entry: entry.get("del"), "DEL")
     for key, series in each(lambda entry: entry.get("damage"), "Summed damage", "1").items():
         fatigue[key] = {name: np.nancumsum(values) for name, values in series.items()}
     excess = np.array([(record["optimality"] or {}).get("excess") for record in records], float)
