@@ -10,12 +10,11 @@ import xarray as xr
 
 from vsense.common.samples import Samples, read, spans
 from vsense.project.results import Results
+from vsense.project.statistics import as_cell
 from vsense.project.storage import Staging
 from vsense.report.series import Columns, columns_of, open_columns
 
 _ROWS = 1 << 13
-# A spreadsheet that expects semicolons starts a cell after each one, even inside quotes.
-_FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])')
 
 
 def export_csv(
@@ -71,4 +70,4 @@ def _write(columns: Columns, path: Path) -> None:
 
 
 def _as_text(heading: str) -> str:
-    return _FORMULA.sub(r"\1'", re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]", " ", heading))
+    return as_cell(re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]", " ", heading))

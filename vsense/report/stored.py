@@ -59,6 +59,11 @@ class Stored:
     def band(self) -> tuple[float, float] | None:
         return self.project.tables.records.band
 
+    @property
+    def sample_rate(self) -> float:
+        """That of the first record."""
+        return _first_rate(self.summary)
+
     @cached_property
     def channels(self) -> dict[str, list[Entry]]:
         """Each virtual channel's entry in every record."""
@@ -142,12 +147,13 @@ def _setup(project: Project, summary: Entry) -> tuple[Setup | None, str]:
         for path in model_files(project.spec, project.folder):
             if cause := altered(path, project.folder, summary["inputs"]):
                 return None, f"the model's file {cause}"
-        setup = project.setup()
-        if setup.is_truncated() and not project.tables.model.get("modes"):
-            setup = project.setup(next(iter(summary["records"].values()))["sample_rate"])
+        return project.setup(_first_rate(summary)), ""
     except VsenseError as error:
         return None, f"the model cannot be read ({error})"
-    return setup, ""
+
+
+def _first_rate(summary: Entry) -> float:
+    return next(iter(summary["records"].values()))["sample_rate"]
 
 
 def _is_simulated(path: Path, if_gone: bool) -> bool:

@@ -28,14 +28,14 @@ def source_units(stored: Stored) -> dict[str, tuple[str, float]]:
     """The unit of each sensor and each force, and its size in SI."""
     if stored.setup is None:
         return {}
-    rate = next(iter(stored.records.values()))["sample_rate"]
-    units = {f.label: (unit_text(f.si_unit), 1.0) for f in stored.setup.plant(rate).forces}
+    forces = stored.setup.plant(stored.sample_rate).forces
+    units = {force.label: (unit_text(force.si_unit), 1.0) for force in forces}
     return units | {
         c.name: (unit_text(unit_of(c), c.quantity), unit_size(c)) for c in stored.setup.sensors
     }
 
 
-def source_sizes(record: Entry) -> dict[str, float]:
+def _sizes(record: Entry) -> dict[str, float]:
     """The standard deviation in SI of each force and each sensor's noise, over all its parts."""
     variances: dict[str, float] = defaultdict(float)
     for source in record["sources"]:
@@ -46,7 +46,7 @@ def source_sizes(record: Entry) -> dict[str, float]:
 def record_loads(stored: Stored, shown: Shown, gallery: Gallery) -> list[Block]:
     if not shown.details["sources"]:
         return _covariances(shown)
-    sizes, units, rows = source_sizes(shown.details), source_units(stored), []
+    sizes, units, rows = _sizes(shown.details), source_units(stored), []
     sensors = stored.project.tables.sensors
     for name in sorted(sizes, key=sensors.__contains__):
         unit, size = units.get(name, ("SI", 1.0))
@@ -74,7 +74,7 @@ def _figure(shown: Shown, gallery: Gallery) -> list[Block]:
     found, loads = shown.identification, shown.loads
     if loads is None:
         return []
-    sizes = source_sizes(shown.details)
+    sizes = _sizes(shown.details)
     strongest = sorted(loads.channels, key=lambda name: -sizes.get(name, 0))[:_MOST_LOADS]
     columns = [column for column in loads.channels.values() if column.name in strongest]
     count = len(columns)

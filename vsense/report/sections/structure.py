@@ -21,8 +21,7 @@ _MOST_ROWS = 12
 def structure(stored: Stored, gallery: Gallery) -> list[Block]:
     if stored.setup is None:
         return [Notice(f"The model is not shown, because {stored.no_setup}."), _channels(stored)]
-    model = stored.project.model
-    rate = next(iter(stored.records.values()))["sample_rate"]
+    model, rate = stored.project.model, stored.sample_rate
     if isinstance(model, StateSpaceModel):
         text = f"The model is a discrete state-space system with {counted(len(model.A), 'state')}."
         return [Text(text), _channels(stored), _poles(model, rate)]

@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.report.accuracy import relative_error
 from vsense.report.blocks import Block, Gallery, Text, panels
 from vsense.report.plots import plot_trend
-from vsense.report.sections.loads import source_sizes, source_units
+from vsense.report.sections.loads import source_units
 from vsense.report.shown import MOST_RECORDS
 from vsense.report.stored import Entry, Stored
 
@@ -26,7 +27,6 @@ def trends(stored: Stored, gallery: Gallery) -> list[Block]:
     time: Array = np.arange(1, len(records) + 1)
     text = "Each mark is a record. Not all have a date, so they are numbered in the files' order."
     if all(record["start"] for record in records):
-        records.sort(key=lambda record: record["start"])
         time = np.array([record["start"] for record in records], "datetime64[us]")
         text = "Each mark is a record, at the time when it starts."
 
@@ -43,7 +43,8 @@ def trends(stored: Stored, gallery: Gallery) -> list[Block]:
     sizes = each(lambda e: e["rms"], "RMS") | each(lambda e: max(e["max"], -e["min"]), "Peak")
     fatigue = each(lambda entry: entry.get("del"), "DEL")
     for key, series in each(lambda entry: entry.get("damage"), "Summed damage", "1").items():
-        fatigue[key] = {name: np.nancumsum(values) for name, values in series.items()}
+        order = np.argsort(time)
+        fatigue[key] = {name: np.nancumsum(x[order])[order.argsort()] for name, x in series.items()}
     excess = np.array([(record["optimality"] or {}).get("excess") for record in records], float)
     quality = each(relative_error, "Relative error", "%")
     quality["Variance still predictable", "%"] = {"all sensors": 100 * excess}
@@ -57,7 +58,7 @@ def trends(stored: Stored, gallery: Gallery) -> list[Block]:
             "could still predict.",
         ),
         "loads": (
-            _sources(stored, records),
+            _sources(stored, list(stored.records)),
             "The standard deviations of the identified loads and sensor noise in each record. A "
             "step in a sensor's noise points to that sensor.",
         ),
@@ -70,17 +71,20 @@ def trends(stored: Stored, gallery: Gallery) -> list[Block]:
     return [Text(text), *pictures]
 
 
-def _sources(stored: Stored, records: Sequence[Entry]) -> Panels:
-    sizes, units, found = (
-        [source_sizes(record) for record in records],
-        source_units(stored),
-        Panels(),
-    )
-    for name in dict.fromkeys(name for own in sizes for name in own):
+def _sources(stored: Stored, records: Sequence[str]) -> Panels:
+    """The sizes of the loads and the noise, where each record has its own."""
+    units, found = source_units(stored), Panels()
+    try:
+        statistics = stored.results.statistics
+    except InputError:
+        return found
+    if "source_sd" not in statistics or "identified_values" in stored.summary["settings"]:
+        return found
+    sizes = statistics["source_sd"].reindex(record=list(records))
+    for name, values in zip(sizes["source"].values, sizes.values.T, strict=True):
         unit, size = units.get(name, ("SI", 1.0))
         kind = "Sensor noise" if name in stored.project.tables.sensors else "Load"
-        values = np.array([own.get(name) for own in sizes], float) / size
-        found.setdefault((kind, unit), {})[name] = values
+        found.setdefault((kind, unit), {})[name] = values / size
     return found
 
 
