@@ -45,7 +45,7 @@ def nominal_errors(
     seen = System(system.A, system.B, system.C[sensors], system.D[sensors])
     groups = np.array([*map(str, range(m)), *(f"load {force.group}" for force in plant.forces)])
     weights = np.r_[np.ones(m), [force.weight for force in plant.forces]]
-    variances = np.tensordot(widths, np.abs(seen.response(angles) * weights) ** 2, 1)
+    variances = np.tensordot(widths / np.pi, np.abs(seen.response(angles) * weights) ** 2, 1)
     stray = groups == f"load {ANYWHERE}"
     shares = _ratio(variances, variances[:, stray].sum(1, keepdims=True)).sum(0)
     totals = (groups[:, None] == groups) @ shares

@@ -114,5 +114,6 @@ def _is_plain_flank(spectrum: Spectrum, hertz: float, peak: float) -> bool:
     """
     weights = 1 / spectrum.background[np.abs(spectrum.hertz - peak).argmin()]
     noise = np.quantile(spectrum.power, 0.1, axis=0) @ weights
-    here, mirrored = np.interp([hertz, peak**2 / hertz], spectrum.hertz, spectrum.power @ weights)
-    return bool(here > 3 * noise and here - noise < 3 * (mirrored - noise))
+    places = [hertz, peak, peak**2 / hertz]
+    here, top, mirrored = np.interp(places, spectrum.hertz, spectrum.power @ weights)
+    return bool(3 * noise < here < top / 3 and here - noise < 3 * (mirrored - noise))

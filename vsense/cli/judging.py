@@ -86,9 +86,12 @@ def _print_comparison(content: dict[str, Any]) -> None:
         lines.append([name, *errors, *map(cells.get, columns)])
     print(f"Record {content['record']}, {content['mode']}")
     print_table(["method", *shown, *columns.values()], lines)
+    notes: dict[str, list[str]] = {}
     for name, row in rows.items():
         for note in [row["failure"]] if row["failure"] else row["warnings"]:
-            print(f"{name}: {note}")
+            notes.setdefault(note, []).append(name)
+    for note, names in notes.items():
+        print(f"{', '.join(names)}: {note}")
     if not channels:
         print("The record has no reference, so the order is that of the held-out error.")
     elif not content["independent"]:

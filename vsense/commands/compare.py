@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from vsense.analysis.health import record_warnings
 from vsense.commands.single import Source
 from vsense.common.errors import MethodError, located
 from vsense.common.notices import collect, warn
+from vsense.project.checking import admit_record
 from vsense.project.comparing import HELD_OUT, compare_methods, comparison_dataset, methods_of
 from vsense.project.judging import chosen_records
 from vsense.project.pipeline import Folder, prepare
@@ -47,9 +47,12 @@ def compare(
     ((name, path),) = chosen_records(prepared.records, record, 1).items()
     inputs = hashes([path], job.folder)
     with collect() as warnings, located(str(path)), job.signals(path) as signals:
+        warnings += admit_record(job.setup, signals, job.correction)
         rows = compare_methods(job, signals, methods)
-        warnings += record_warnings(job.setup, signals, job.correction)
-    for message in (*prepared.warnings, *warnings):
+    for row in rows.values():
+        row["warnings"] = [message for message in row["warnings"] if message not in warnings]
+    own = [message.removeprefix(f"{path}: ") for message in warnings]
+    for message in (*prepared.warnings, *(f"{path}: {message}" for message in own)):
         warn(message)
     if all(row["failure"] for row in rows.values()):
         causes = dict.fromkeys(row["failure"] for row in rows.values())
@@ -62,7 +65,7 @@ def compare(
         "mode": job.mode,
         "held_out": HELD_OUT,
         "independent": job.calibrated_on.isdisjoint(inputs.values()),
-        "warnings": [*prepared.warnings, *warnings],
+        "warnings": [*prepared.warnings, *own],
         "methods": rows,
     }
     dataset, folder = comparison_dataset(content), job.results.folder

@@ -62,9 +62,10 @@ def validate(
         except VsenseError as error:
             faults[name] = error
             continue
-        records[name] = {"sensors": sensors, "warnings": warnings}
-        for message in warnings:
-            warn(message if message.startswith(str(path)) else f"{name}: {message}")
+        own = [message.removeprefix(f"{path}: ") for message in warnings]
+        records[name] = {"sensors": sensors, "warnings": own}
+        for message in own:
+            warn(f"{path}: {message}")
     if not records:
         raise next(iter(faults.values())) if len(faults) == 1 else RecordsFailed(faults, 0)
     inputs = hashes([chosen[name] for name in records], job.folder)

@@ -106,6 +106,14 @@ def add_observability(content: Entry, setup: Setup, rate: float | None, band: Ba
             mode["ideal_nrmse"] = error if low <= mode["frequency_hz"] <= high else None
 
 
+def admit_record(
+    setup: Setup, signals: Signals, correction: Correction | None, frequencies: bool = True
+) -> list[str]:
+    """Refuse a record that no estimator could be given, and else give its health warnings."""
+    pose(setup, signals, correction=correction)
+    return record_warnings(setup, signals, correction, frequencies)
+
+
 def describe_record(
     project: Project, setup: Setup, record: Record, name: str, correction: Correction | None
 ) -> Entry:
@@ -115,11 +123,9 @@ def describe_record(
         located(name),
         open_signals(record, setup, project.tables.records, name) as signals,
     ):
-        # This refuses a record that no estimator could be given.
-        pose(setup, signals, correction=correction)
         # Frequencies that a calibration is about to correct are no fault.
         is_final = correction is not None or project.tables.calibration is None
-        warnings += record_warnings(setup, signals, correction, frequencies=is_final)
+        warnings += admit_record(setup, signals, correction, frequencies=is_final)
         if len(rows := usable_sensors(setup, signals)) < len(setup.sensors):
             rate, band = signals.sample_rate, signals.band
             errors = virtual_errors(setup, setup.plant(rate, correction), rows, rate, band)
