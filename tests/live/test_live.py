@@ -147,11 +147,11 @@ def test_a_band_gives_the_truth_through_the_same_causal_filter():
 
 @pytest.mark.parametrize("lag", [0, 25])
 def test_the_error_band_holds_from_the_start_whatever_the_offsets(identified, lag):
-    errors = []
+    errors, offsets = [], np.array([9.81, -4e3, 1e5, 0, 0])
     for seed in range(10, 22):
         record = CHAIN.record(seed, 500)
         data = columns(record, NAMES)
-        found = stream(vsense.Live(identified, lag=lag), data + [9.81, -4e3, 1e5, 0, 0], [0])
+        found = stream(vsense.Live(identified, lag=lag), data + offsets, [0])
         errors.append(((found["d6"] - record["d6"].values) / found["d6_sd"]).values)
     assert_same(found, stream(vsense.Live(identified, lag=lag), data, [0]))
     for part in np.split(np.array(errors), [50, 100, 150, 200], axis=1):

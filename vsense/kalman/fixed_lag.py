@@ -82,16 +82,16 @@ class FixedLag:
     @cached_property
     def _backward(self) -> Recursion:
         steady = self._steady
-        rows = np.vstack([steady.M, self._lasting[0]])
-        return Recursion(steady.F.T, steady.Cw.T, rows, np.zeros((len(rows), len(steady.root))))
+        drive, rows = steady.Cw.T @ steady.whiten, np.vstack([steady.M, self._lasting[0]])
+        return Recursion(steady.F.T, drive, rows, np.zeros((len(rows), len(steady.root))))
 
     def _settled(self, window: Window, data: Array) -> tuple[Window, Array, Array]:
         steady, count = self._steady, len(data)
         r, q = len(steady.root), len(steady.Cz)
-        outputs, state = steady.forward(True)(data, window.state)
-        added, adjoint = self._backward(outputs[::-1, :r], np.zeros(len(state)))
+        innovations, filtered, state = steady.forward(True).split(data, window.state, r)
+        added, adjoint = self._backward(innovations[::-1], np.zeros(len(state)))
         older = window.values + self._lasting[1:] @ adjoint
-        values = np.concatenate([older, outputs[:, r:] + added[::-1, :q]])
+        values = np.concatenate([older, filtered + added[::-1, :q]])
         values[:count] -= added[::-1, q:]
         lost = np.concatenate([window.lost, np.zeros((count, q))])
         window = replace(

@@ -7,7 +7,10 @@ import numpy as np
 from vsense.common.samples import Array, spans
 
 # Samples in one pass, few enough that its arrays stay in the processor's cache.
-_PASS_VALUES = 1 << 18
+_PASS_VALUES = 1 << 19
+_FEWEST_BLOCKS = 256
+# Outputs from which one sample's product runs at full speed, so that its zeros can be left out.
+_WIDE = 48
 
 
 def flushed(matrix: Array) -> Array:
@@ -63,42 +66,68 @@ class Recursion:
         n, (outputs, inputs) = len(F), K.shape
         # The work for a sample is b inputs outputs + 2 n² / b, and small products run slowly.
         best = np.sqrt(2 * (n * n + 300) / max(inputs * outputs, 1))
-        self._length = int(np.clip(2 ** np.round(np.log2(best)), 2, 32))
-        self._blocks: dict[int, Block] = {}
-        self._squares = [self._block(self._length).advance.T.copy()]
+        self._length = int(np.clip(np.round(best), 2, 32))
+        self._plans: dict[tuple[int, int, bool], _Plan] = {}
+        self._squares = [flushed(np.linalg.matrix_power(F, self._length)).T.copy()]
         self._pass = self._length * max(
-            _PASS_VALUES // (self._length * (inputs + outputs) + n), 256
+            _PASS_VALUES // (self._length * (inputs + outputs) + n), _FEWEST_BLOCKS
         )
 
     def __call__(self, v: Array, state: Array) -> tuple[Array, Array]:
         """The outputs, (N, rows of H), and the state after the last sample."""
-        outputs = np.empty((len(v), len(self._matrices[2])))
-        whole = len(v) - len(v) % self._length
-        for rows in spans(whole, self._pass):
-            state = self._run(v[rows], state, outputs[rows], self._length)
-        if whole < len(v):
-            state = self._run(v[whole:], state, outputs[whole:], len(v) - whole)
-        return outputs, state
+        return self.split(v, state, 0)[1:]
 
-    def _block(self, length: int) -> Block:
-        if length not in self._blocks:
-            self._blocks[length] = lift(*self._matrices, length)
-        return self._blocks[length]
+    def split(self, v: Array, state: Array, cut: int) -> tuple[Array, Array, Array]:
+        """The same with the first `cut` outputs and the others in an array each."""
+        first, others = np.empty((len(v), cut)), np.empty((len(v), len(self._matrices[2]) - cut))
+        for rows, length in self._passes(len(v)):
+            plan = self._plan(length, cut, False)
+            joint, state = self._blocks(plan, _rows_of(v[rows], length), state)
+            for weights, outputs in zip(plan.weights, (first, others), strict=True):
+                _multiply(joint, weights, _rows_of(outputs[rows], length))
+        return first, others, state
 
-    def _run(self, v: Array, state: Array, outputs: Array, length: int) -> Array:
-        block, count = self._block(length), len(v) // length
-        # A product with a strided array would not go to BLAS.
-        stacked = np.ascontiguousarray(v).reshape(count, length * v.shape[1])
-        forcing = stacked @ block.gather.T
-        firsts = np.empty_like(forcing)
-        self._scan(forcing, state, firsts, 0)
-        flat = outputs.reshape(count, length * outputs.shape[1])
-        np.matmul(firsts, block.observe.T, out=flat)
-        flat += stacked @ block.through.T
-        return block.advance @ firsts[-1] + forcing[-1]
+    def add_backwards(self, v: Array, state: Array, total: Array) -> Array:
+        """Run from the last sample to the first, and give the state before the first.
+
+        The outputs are added to `total`, which must be contiguous.
+        """
+        for rows, length in reversed(self._passes(len(v))):
+            plan = self._plan(length, 0, True)
+            joint, state = self._blocks(plan, _rows_of(v[rows], length)[::-1], state)
+            added = np.empty((len(joint), length * total.shape[1]))
+            _multiply(joint, plan.weights[1], added)
+            _rows_of(total[rows], length)[::-1] += added
+        return state
+
+    def _passes(self, samples: int) -> list[tuple[slice, int]]:
+        """The rows of each pass and the length of its blocks."""
+        whole = samples - samples % self._length
+        rest = [(slice(whole, samples), samples - whole)] * (whole < samples)
+        return [(rows, self._length) for rows in spans(whole, self._pass)] + rest
+
+    def _plan(self, length: int, cut: int, backwards: bool) -> "_Plan":
+        if (key := (length, cut, backwards)) not in self._plans:
+            block, (outputs, inputs) = lift(*self._matrices, length), self._matrices[3].shape
+            order = np.arange(length)[:: -1 if backwards else 1, None]
+            taken = (order * inputs + np.arange(inputs)).ravel()
+            both = np.hstack([block.observe, block.through[:, taken]])
+            parts = np.split(order * outputs + np.arange(outputs), [cut], axis=1)
+            weights = [_in_strips(both, part) for part in parts]
+            self._plans[key] = _Plan(block.advance, block.gather[:, taken].T.copy(), weights)
+        return self._plans[key]
+
+    def _blocks(self, plan: "_Plan", stacked: Array, state: Array) -> tuple[Array, Array]:
+        """Each block's first state and v side by side, and the state after the last block."""
+        n = len(state)
+        joint = np.empty((len(stacked), n + stacked.shape[1]))
+        joint[:, n:] = stacked
+        forcing = joint[:, n:] @ plan.gather
+        self._scan(forcing, state, joint[:, :n], 0)
+        return joint, plan.advance @ joint[-1, :n] + forcing[-1]
 
     def _scan(self, forcing: Array, state: Array, states: Array, level: int) -> None:
-        """Fill `states` with x(i), where x(i+1) = x(i) F' + forcing(i) and F spans 2^level blocks."""
+        """Fill `states` with x(i), where x(i+1) = x(i) F' + forcing(i) over 2^level blocks."""
         if len(self._squares) == level:
             self._squares.append(flushed(self._squares[-1] @ self._squares[-1]))
         step, pairs = self._squares[level], len(forcing) // 2
@@ -111,3 +140,31 @@ class Recursion:
         paired[:pairs] += forcing[1::2]
         self._scan(paired, state, states[::2], level + 1)
         np.add(states[: 2 * pairs : 2] @ step, forcing[: 2 * pairs : 2], out=states[1::2])
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """A `Block` for rows of samples. The weights take [x, v] to each part of the outputs."""
+
+    advance: Array
+    gather: Array
+    weights: list[list[Array]]
+
+
+def _rows_of(samples: Array, length: int) -> Array:
+    """A row for each block of samples."""
+    return samples.reshape(len(samples) // length, length * samples.shape[1])
+
+
+def _in_strips(matrix: Array, rows: Array) -> list[Array]:
+    """The given rows, transposed. Wide ones go sample by sample, without their last zeros."""
+    if rows.shape[1] < _WIDE:
+        return [matrix[rows.ravel()].T.copy()]
+    depths = [np.flatnonzero(matrix[own].any(0)).max(initial=0) + 1 for own in rows]
+    return [matrix[own, :depth].T.copy() for own, depth in zip(rows, depths, strict=True)]
+
+
+def _multiply(left: Array, strips: list[Array], product: Array) -> None:
+    width = strips[0].shape[1]
+    for i, strip in enumerate(strips):
+        np.matmul(left[:, : len(strip)], strip, out=product[:, i * width : (i + 1) * width])

@@ -23,7 +23,7 @@ def solve_lyapunov(A: Array, Q: Array) -> Array:
             X, A = X + step, flushed(A @ A)
             if not np.isfinite(X).all():
                 break
-            if np.abs(np.diag(A @ A)).max() < 1e-9 and _is_negligible(step, X):
+            if _is_negligible(step, X) and np.abs((A * A.T).sum(1)).max() < 1e-9:
                 return (X + X.T) / 2
     raise MethodError("the system is not stable, so its covariance grows without bound")
 
@@ -96,17 +96,17 @@ def _doubled(A: Array, C: Array, Q: Array, R: Array, S: Array, nudge: float) -> 
     scale = _balancing(A, G, Q)
     both = np.outer(scale, scale)
     E, G, H = E * np.outer(scale, 1 / scale), G * both, H / both
-    floor = np.diag(np.diag(Q / both))
     for _ in range(_DOUBLINGS):
         inverse = np.linalg.inv(np.eye(len(A)) + G @ H)
         carried = inverse @ E
         step = E.T @ H @ carried
-        G = G + E @ (inverse @ G) @ E.T
-        H, E = H + (step + step.T) / 2, flushed(E @ carried)
+        H, next_E = H + (step + step.T) / 2, flushed(E @ carried)
         if not np.isfinite(H).all():
             break
-        if np.abs(E).max() < 1e-6 and _is_negligible(step, np.abs(H) + floor):
+        # H lacks at most E' P E, and the caller checks the residual.
+        if np.abs(next_E).max() < 1e-8:
             return H * both
+        G, E = G + E @ (inverse @ G) @ E.T, next_E
     raise MethodError("the doubling did not converge")
 
 

@@ -104,8 +104,8 @@ class Steady:
 
     @cached_property
     def backward(self) -> Recursion:
-        """From ε, last sample first, to what smoothing adds."""
-        return Recursion(self.F.T, self.Cw.T, self.M, np.zeros_like(self.J))
+        """From the innovations, last sample first, to what smoothing adds."""
+        return Recursion(self.F.T, self.Cw.T @ self.whiten, self.M, np.zeros_like(self.J))
 
     @cached_property
     def whitener(self) -> Recursion:
@@ -146,8 +146,11 @@ class Steady:
 
     @_remembered
     def forward(self, filtered: bool) -> Recursion:
-        system = self.forward_system(filtered)
-        return Recursion(system.A, system.B, system.C, system.D)
+        """From [y, u] to [the innovations, the predicted or filtered targets]."""
+        system, r = self.forward_system(filtered), len(self.root)
+        rows = np.vstack([-self.system.C, system.C[r:]])
+        direct = np.vstack([np.hstack([np.eye(r), -self.system.D]), system.D[r:]])
+        return Recursion(system.A, system.B, rows, direct)
 
     @_remembered
     def carried(self, mode: Mode) -> Array:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from vsense.common.samples import Array
+from vsense.common.samples import Array, spans
 from vsense.kalman.steady import Mode, Steady, quadratic, times
 
 _NEGLIGIBLE = 1e-11
@@ -40,7 +40,7 @@ class Stretch:
     Attributes
     ----------
     values, variances : (b, q)
-    innovations : (b, r), whitened; NaN where a sample is incomplete
+    innovations : (b, r), NaN where a sample is incomplete
     after : the belief about the next sample
     smooth : completes smoothed values and variances in place, and passes the hindsight back
     """
@@ -54,31 +54,45 @@ class Stretch:
 
 def steady_stretch(steady: Steady, belief: Belief, data: Array, mode: Mode) -> Stretch:
     """Complete samples [y, u], any number of them, from a belief with no excess."""
-    r = len(steady.root)
-    outputs, state = steady.forward(mode != "predicted")(data, belief.state)
-    innovations, values = outputs[:, :r], outputs[:, r:]
-    variances = np.empty(values.shape)
-    variances[:] = np.diag(steady.covariance(mode))
+    forward = steady.forward(mode != "predicted")
+    innovations, values, state = forward.split(data, belief.state, len(steady.root))
+    variances = np.broadcast_to(np.diag(steady.covariance(mode)).copy(), values.shape)
+    if mode == "smoothed":
+        variances = variances.copy()
 
     def smooth(later: Hindsight) -> Hindsight:
-        added, adjoint = steady.backward(innovations[::-1], later.adjoint)
-        values[:] += added[::-1]
-        lack, end = _lack(steady, later.covariance), len(data)
-        while lack is not None and end:
-            steps = min(steady.span, end)
-            variances[end - steps : end] += quadratic(steady.lasting[:steps], lack)[::-1]
-            power, end = steady.power(steps), end - steps
-            lack = _lack(steady, steady.N - power.T @ lack @ power)
-        return Hindsight(adjoint, None if lack is None else steady.N - lack)
+        adjoint = steady.backward.add_backwards(innovations, later.adjoint, values)
+        return Hindsight(adjoint, _widen(steady, variances[::-1], later.covariance))
 
     return Stretch(values, variances, innovations, Belief(state, belief.excess), smooth)
+
+
+def _widen(steady: Steady, variances: Array, covariance: Array | None) -> Array | None:
+    """Add what λ's `covariance` lacks to the variances, last first, and give the one before them."""
+    lack = _lack(steady, covariance)
+    # At a record's end, all that is lacking is the later innovations, a few columns at a time.
+    columns = steady.Cw.T if covariance is not None and not covariance.any() else None
+    for rows in spans(len(variances), steady.span):
+        if lack is None:
+            break
+        steps = rows.stop - rows.start
+        power, lasting = steady.power(steps), steady.lasting[:steps]
+        earlier = power.T @ lack @ power
+        if columns is None:
+            variances[rows] += quadratic(lasting, lack)
+        else:
+            impulse, columns = times(lasting, columns), power.T @ columns
+            squares = np.einsum("jqr,jqr->jq", impulse, impulse)
+            variances[rows] += squares[::-1].cumsum(0)[::-1] + quadratic(steady.M[None], earlier)
+        lack = _lack(steady, steady.N - earlier)
+    return None if lack is None else steady.N - lack
 
 
 def settling_stretch(steady: Steady, belief: Belief, data: Array, mode: Mode) -> Stretch:
     """Complete samples [y, u], at most `steady.span` of them, from any belief."""
     steps, r, U = len(data), len(steady.root), belief.excess
-    outputs, state = steady.forward(mode != "predicted")(data, belief.state)
-    raw, values = outputs[:, :r], outputs[:, r:]
+    errors, values, state = steady.forward(mode != "predicted").split(data, belief.state, r)
+    raw = errors @ steady.whiten.T
     seen = times(steady.seen[:steps], U)
     flat = seen.reshape(-1, U.shape[1])
     # By QR, since the normal equations would square a first state's large doubt.
@@ -99,8 +113,9 @@ def settling_stretch(steady: Steady, belief: Belief, data: Array, mode: Mode) ->
         N = steady.N
         later_N = N if later.covariance is None else later.covariance
         best = offset + spread @ (excess.T @ later.adjoint)
-        added, adjoint = steady.backward((raw - seen @ best)[::-1], later.adjoint)
-        values[:] += steady.carried("filtered")[:steps] @ (U @ best) + added[::-1]
+        corrected = errors - seen @ best @ steady.root.T
+        adjoint = steady.backward.add_backwards(corrected, later.adjoint, values)
+        values[:] += steady.carried("filtered")[:steps] @ (U @ best)
         lasting = steady.lasting[:steps][::-1]
         shown = times(steady.carried("smoothed")[:steps], doubt) + times(lasting, N @ excess)
         with_end = lasting + times(shown, excess.T)
@@ -110,7 +125,7 @@ def settling_stretch(steady: Steady, belief: Belief, data: Array, mode: Mode) ->
         advance = power - excess @ known.T
         return Hindsight(adjoint, within - known @ known.T + advance.T @ later_N @ advance)
 
-    return Stretch(values, variances, raw - seen @ offset, after, smooth)
+    return Stretch(values, variances, errors - seen @ offset @ steady.root.T, after, smooth)
 
 
 def gappy_stretch(steady: Steady, belief: Belief, data: Array, mode: Mode) -> Stretch:
@@ -163,7 +178,7 @@ def gappy_stretch(steady: Steady, belief: Belief, data: Array, mode: Mode) -> St
         )
 
     after = Belief(means[p : p + n] + to_state @ news, _trimmed(steady, excess))
-    return Stretch(values, variances, innovations, after, smooth)
+    return Stretch(values, variances, innovations @ steady.root.T, after, smooth)
 
 
 def _running_regression(seen: Array, raw: Array, carried: Array, mode: Mode) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ class Estimate:
     Attributes
     ----------
     values : (N, q)
-    variances : (N, q), of the error. They are larger near the ends and at gaps.
+    variances : (N, q), of the error. They are larger near the ends and at gaps. Read only.
     innovations : (N, r), NaN where a sample is incomplete
     after : the belief about the next sample, from which a filter can go on
     """
@@ -58,7 +58,7 @@ def sweep(
     chunks = list(spans(length, chunk))
     if mode != "smoothed":
         for rows in chunks:
-            estimate = _joined(steady, _stretches(steady, start, data(rows), mode))
+            estimate = _joined(_stretches(steady, start, data(rows), mode))
             start = estimate.after
             yield rows, estimate
         return
@@ -70,7 +70,7 @@ def sweep(
         stretches = _stretches(steady, starts.pop(), data(rows), mode)
         for stretch in reversed(stretches):
             later = stretch.smooth(later)
-        yield rows, _joined(steady, stretches)
+        yield rows, _joined(stretches)
 
 
 def _stretches(steady: Steady, belief: Belief, data: Array, mode: Mode) -> list[Stretch]:
@@ -91,13 +91,13 @@ def _stretches(steady: Steady, belief: Belief, data: Array, mode: Mode) -> list[
     return stretches
 
 
-def _joined(steady: Steady, stretches: list[Stretch]) -> Estimate:
+def _joined(stretches: list[Stretch]) -> Estimate:
     def join(parts: list[Array]) -> Array:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     return Estimate(
         join([stretch.values for stretch in stretches]),
         join([stretch.variances for stretch in stretches]),
-        join([stretch.innovations for stretch in stretches]) @ steady.root.T,
+        join([stretch.innovations for stretch in stretches]),
         stretches[-1].after,
     )
