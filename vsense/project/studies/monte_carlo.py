@@ -38,9 +38,10 @@ def monte_carlo(experiment: Experiment, size: int, jobs: int, scheduler: str | N
         if len(faults[0]) == size:
             raise faults[0][0]
         warned = [trial.warnings[0] for trial in trials if trial.warnings]
+        who = "Conditioning" if label == TRUE else label
         for verb, messages in (("refused", faults[-1]), ("warned on", warned)):
             if messages:
-                warn(f"{label} {verb} {len(messages)} of {size} records. The first: {messages[0]}")
+                warn(f"{who} {verb} {len(messages)} of {size} records. The first: {messages[0]}")
     if all(len(refused) == size for refused in faults[1:]):
         raise faults[1][0]
     nrmse, coverage = scores[0].mean(2), scores[1].mean(2)
