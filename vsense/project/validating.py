@@ -86,10 +86,12 @@ def verdicts(records: Mapping[str, Mapping[str, Any]]) -> list[str]:
             f"The band allows for noise of over {_MOST_NOISE:.0%} of the RMS in {noisy}. If that "
             "is motion that the model lacks, the virtual channels' bands hold less than these do."
         )
-    if static := _names([pair for pair in scored if pair[1]["mean_removed"]]):
+    if static := [pair for pair in scored if pair[1]["mean_removed"]]:
+        is_narrow = any(entry["too_narrow"] for _, entry in static)
         sentences.append(
-            f"Only {static} sees steady loads, so it is scored without its mean and left out of "
-            "this verdict: the slow part of the virtual channels rests on it, and is not tested."
+            f"Only {_names(static)} sees steady loads, so it is scored without its mean and left "
+            f"out of these figures{', and its band is too narrow' * is_narrow}. The slow part of "
+            "the virtual channels rests on it, and is not tested."
         )
     if failed := _names([pair for pair in found if pair[1]["failure"]]):
         sentences.append(f"There is no filter without {failed}.")

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from vsense.common.samples import Array
 from vsense.project.comparing import comparison_dataset
@@ -28,7 +28,7 @@ from vsense.report.style import (
 Table = xr.Dataset | Mapping[str, Any]
 
 _MEASURES = {
-    "mean_nrmse": "mean NRMSE against the references",
+    "mean_nrmse": "mean NRMSE, references",
     "prediction_error": "prediction error, held out",
     "predictable": "predictable share (0 is white)",
     "seconds": "time (s)",
@@ -105,7 +105,8 @@ def plot_coverage(validation: Table, axis: Axes) -> None:
         if chosen.any():
             axis.scatter(coverage[chosen], rows[chosen], c=colour, marker=marker, label=label)
     axis.set_xlim(np.fmin.reduce(coverage, axis=None, initial=0.85) - 0.05, 1.01)
-    axis.xaxis.set_major_formatter(PercentFormatter(1))
+    axis.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axis.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     _label_rows(axis, data["sensor"].values)
     axis.set_xlabel("samples inside the 95% band")
     _legend(axis)
