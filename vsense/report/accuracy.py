@@ -93,7 +93,7 @@ def _accuracy(name: str, entries: list[Entry]) -> Accuracy:
         len(used),
         bool(independent),
         rms=mean(entry["rms"] for entry in entries),
-        sd=mean(entry.get("sd") for entry in entries),
+        sd=mean(entry.get("sd") for entry in used or entries),
         expected=mean(map(_expected, entries)),
         worst=max((entry["nrmse"] for entry in used), default=None),
         of_vibration=mean(map(error_of_vibration, used or entries)),

@@ -14,6 +14,10 @@ from vsense.report.style import FONT_SIZE, literal
 from vsense.report.wording import BLANK, power_of_ten, unit_text
 
 _MOST_DECADES = 8
+# For ticks of years, months, days, hours, minutes and seconds. Seconds alone would be ambiguous.
+_TICKS = ["%Y", "%b", "%d", "%H:%M", "%H:%M", "%H:%M:%S.%f"]
+_ROUND_TICKS = ["", "%Y", "%b", "%d %b", "%H:%M", "%H:%M:%S.%f"]
+_DATES = ["", "%Y", "%Y-%m", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"]
 
 
 def label(name: str, unit: str | None) -> str:
@@ -70,9 +74,11 @@ def share_legend(figure: Figure) -> None:
 def time_axis(axis: Axes, time: Array, undated: str) -> None:
     """Dates and times of day for datetime64; else the label `undated`."""
     if time.dtype.kind == "M":
-        locator = AutoDateLocator(minticks=3, maxticks=8)
+        locator = AutoDateLocator(minticks=3, maxticks=7)
         axis.xaxis.set_major_locator(locator)
-        axis.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        axis.xaxis.set_major_formatter(
+            ConciseDateFormatter(locator, None, _TICKS, _DATES, _ROUND_TICKS)
+        )
     axis.set_xlabel("Date and time" if time.dtype.kind == "M" else undated)
 
 

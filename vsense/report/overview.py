@@ -80,7 +80,7 @@ def _what(stored: Stored) -> Answer:
     if tables.inputs:
         sources += f" and {counted(len(tables.inputs), 'measured input')} ({listed(tables.inputs)})"
     starts = sorted(r["start"][:16].replace("T", " ") for r in records.values() if r["start"])
-    dates = f", starting {' to '.join(dict.fromkeys([starts[0], starts[-1]]))}" if starts else ""
+    dates = f", dated {' to '.join(dict.fromkeys([starts[0], starts[-1]]))}" if starts else ""
     band = " Only {:g} to {:g} Hz is estimated.".format(*stored.band) if stored.band else ""
     mode = stored.summary["mode"]
     points = [
@@ -103,15 +103,17 @@ def _how_accurate(stored: Stored, channels: list[Accuracy]) -> Answer:
     hidden = hidden_errors(stored) if rest or seen else []
     findings = []
     for group, mark, caveat in (
-        (scored, "", "They were recorded, but the estimates never saw them."),
-        (seen, " (not independent)", "Calibration has seen them, so this flatters."),
+        (scored, "", "the estimates never saw"),
+        (seen, " (not independent)", "calibration has seen, so that this flatters"),
     ):
         if group:
             size = spread(channel.nrmse or 0 for channel in group)
             count = max(channel.scored for channel in group)
-            records = f" (mean of {count:,} records)" * (count > 1)
+            total = len(stored.records)
+            share = f"{count:,} of {total:,}" if count < total else f"the mean of {total:,}"
+            records = f" ({share} records)" * (total > 1)
             names = listed(channel.name for channel in group)
-            text = f"References of {names} show {size}{records}. {caveat}"
+            text = f"For {names} it is {size}{records}, against recorded references that {caveat}."
             findings.append((f"Error {size}, against references{mark}", text))
     if hidden:
         size = spread(entry["nrmse"] for entry in hidden)
@@ -153,6 +155,8 @@ def _trust(stored: Stored, channels: list[Accuracy], found: list[Doubt]) -> Answ
     if coverage and not found:
         points.append(f"The 95% band holds {spread(coverage)} of the references' samples.")
     headline = _VERDICTS[level]
+    if level == Level.GOOD and not all(channel.independent for channel in channels):
+        headline = "Yes, as far as validation can show"
     if level == Level.GOOD and len(stored.simulated) == len(stored.records):
         headline = "Yes, on simulated records"
     if level == Level.GOOD and not channels:

@@ -45,7 +45,7 @@ def plot_estimate(
         half = Computed(length, lambda rows: _BOUND * read(sd, rows))
         edges = thin_band(at, estimate, half)
         axis.fill_between(*edges, color=style.BAND, alpha=0.45, linewidth=0, label="95% band")
-    is_dense = length > 2 * BINS
+    is_dense = length > BINS
     width = 0.7 if is_dense else 1.3
     if reference is not None:
         # Dashes on top let both lines show where they agree, but would blur a dense plot.

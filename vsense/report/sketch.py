@@ -48,7 +48,9 @@ def structure_figure(
     modes = np.flatnonzero(modal.omega > 0)[:MOST_MODES]
     line = _line(model, layout, modal.shapes[:, modes], kind)
     figure, (sketch,) = new_figure(height=4.1)
-    grid = figure.add_gridspec(1, 1 + len(modes), width_ratios=[4.4] + [1] * len(modes))
+    grid = figure.add_gridspec(
+        1, 1 + len(modes), width_ratios=[4.4] + [min(4 / len(modes), 2)] * len(modes)
+    )
     sketch.set_subplotspec(grid[0])
     _draw_channels(sketch, line, layout, kind)
     for column, mode in enumerate(modes):
@@ -118,7 +120,7 @@ def _draw_channels(axis: Axes, line: _Line, layout: Layout, kind: str) -> None:
     axis.plot([0, 0], ends, color=style.GREY, linewidth=4, solid_capstyle="butt")
     if len(line.heights) <= 20:
         axis.plot(0 * line.heights, line.heights, "s", color=style.GREY, markersize=7)
-    sides: dict[int, list[tuple[float, str]]] = {-1: [], 1: []}
+    sides: dict[int, list[tuple[float, str, str]]] = {-1: [], 1: []}
     for role, entries, offset, marker, colour in (
         ("sensor", layout.sensors, -0.08, "o", style.BLACK),
         ("measured input", layout.inputs, -0.17, ">", style.GREEN),
@@ -129,7 +131,7 @@ def _draw_channels(axis: Axes, line: _Line, layout: Layout, kind: str) -> None:
         for name, entry in entries.items():
             at = [entry.at] if isinstance(entry.at, str) else entry.at
             own = [line.places[place] for place in at if place in line.places] or ends[:1]
-            sides[1 if offset > 0 else -1].append((sorted(own)[len(own) // 2], name))
+            sides[1 if offset > 0 else -1].append((sorted(own)[len(own) // 2], name, colour))
             heights += own
         if heights:
             axis.plot([offset] * len(heights), heights, marker, color=colour, ms=6, label=role)
@@ -149,17 +151,23 @@ def _draw_channels(axis: Axes, line: _Line, layout: Layout, kind: str) -> None:
 
 
 def _write_names(
-    axis: Axes, side: int, names: list[tuple[float, str]], ends: list[float], gap: float
+    axis: Axes, side: int, names: list[tuple[float, str, str]], ends: list[float], gap: float
 ) -> None:
     """Each name as near to its height as the others allow."""
-    ordered = sorted(names, key=lambda pair: pair[0])
-    heights, steps = np.array([height for height, _ in ordered]), gap * np.arange(len(names))
+    ordered = sorted(names, key=lambda label: label[0])
+    heights, steps = np.array([height for height, *_ in ordered]), gap * np.arange(len(names))
     raised = np.maximum.accumulate(heights - steps)
     lowered = np.minimum.accumulate((heights - steps)[::-1])[::-1]
     placed = np.clip((raised + lowered) / 2, ends[0], ends[1] - steps[-1]) + steps
-    for (height, name), at in zip(ordered, placed, strict=True):
+    for (height, name, colour), at in zip(ordered, placed, strict=True):
         axis.plot([0, 0.23 * side, 0.3 * side], [height, height, at], c="#BBBBBB", lw=0.6, zorder=1)
         align = "left" if side > 0 else "right"
         axis.text(
-            0.32 * side, at, literal(name, 22), ha=align, va="center", size=style.FONT_SIZE - 1
+            0.32 * side,
+            at,
+            literal(name, 22),
+            c=colour,
+            ha=align,
+            va="center",
+            size=style.FONT_SIZE - 1,
         )

@@ -1,6 +1,8 @@
 """The stored results that a report is made from, and whether their sources are still the same."""
 
 import json
+import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -87,6 +89,16 @@ class Stored:
     def place(self, at: str) -> str:
         is_length = self.project.tables.model["kind"] == "beam" and not at.strip()[-1:].isalpha()
         return f"{at} m" if is_length else at
+
+    def without_folder(self, message: str) -> str:
+        """A client has no use for the folders of the machine that made the results."""
+        for folder in self._folders:
+            message = re.sub(rf"(?<!\S){re.escape(folder + os.sep)}", "", message)
+        return message
+
+    @cached_property
+    def _folders(self) -> tuple[str, str]:
+        return str(self.project.folder.resolve()), str(self.project.folder)
 
     def path(self, record: str) -> Path:
         return self.project.folder / self.records[record]["file"]

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from textwrap import shorten
 
 from vsense.report.accuracy import Accuracy, hidden_errors, mean
 from vsense.report.stored import Stored
@@ -81,7 +82,10 @@ def _evidence(stored: Stored, channels: list[Accuracy]) -> Iterator[Doubt]:
         return
     names = listed(channel.name for channel in unchecked)
     level = Level.UNCHECKED if len(unchecked) == len(channels) else Level.CARE
-    if hidden or all(channel.scored for channel in unchecked):
+    if hidden:
+        reason = f"Only validation supports {names}, and calibration has used its hidden sensors."
+        yield Doubt(Level.CARE, reason, "Score against a reference that calibration has not used.")
+    elif all(channel.scored for channel in unchecked):
         reason = f"The scores of {names} are not independent: calibration has seen the answers."
         yield Doubt(level, reason, "Score against a reference that calibration has not used.")
     else:
@@ -144,18 +148,24 @@ def _faults(stored: Stored) -> Iterator[Doubt]:
             "here includes them.",
             "Mend the failed records: their faults are listed under Warnings.",
         )
-    dropped = Counter(name for record in stored.records.values() for name in record["dropped"])
+    dropped = Counter(
+        f"the reference of {name}" if name in stored.channels else name
+        for record in stored.records.values()
+        for name in record["dropped"]
+    )
     if dropped:
         names = listed(f"{name} in {counted(n, 'record')}" for name, n in dropped.most_common())
         yield Doubt(Level.CARE, f"Left out as faulty: {names}.", f"Inspect {listed(dropped)}.")
-    others = {
-        message
+    others = Counter(
+        stored.without_folder(message)
         for source in (stored.summary, *stored.records.values())
         for message in source["warnings"]
         if message != (source.get("optimality") or {}).get("verdict")
-    }
+    )
     if others:
-        reason = f"The model or the records gave {counted(len(others), 'warning')}."
+        first = shorten(others.most_common(1)[0][0].partition(". ")[0], 140, placeholder="…")
+        lead = f"{len(others):,} warnings, such as" if len(others) > 1 else "A warning"
+        reason = f"{lead}: {first.rstrip('.')}."
         yield Doubt(Level.CARE, reason, "Read the warnings near the end of this report.")
 
 

@@ -11,19 +11,21 @@ from vsense.report.overview import no_band
 from vsense.report.plots import plot_estimate, plot_spectra
 from vsense.report.series import Column, window
 from vsense.report.shown import MOST_ESTIMATES, Shown
+from vsense.report.spectra import seconds
 from vsense.report.stored import Entry, Stored
 from vsense.report.style import ORANGE, dress, new_figure
+from vsense.report.thinning import BINS
 from vsense.report.wording import BLANK, number, percent
 
 _NOTABLE_WIDENING = 1.05
 _ZOOMED_CYCLES = 12
-_ZOOMED_SAMPLES = (80, 1200)
+_ZOOMED_SAMPLES = (80, BINS)
 
 
 def introduction(stored: Stored) -> list[Block]:
     blocks: list[Block] = [
         Text(
-            "Each figure has the whole record, the marked stretch around its largest peak, and the "
+            "Each figure has the whole record, the stretch around its largest peak (▼), and the  "
             "power spectral density (PSD). Long records are thinned so that every peak is kept."
         )
     ]
@@ -73,21 +75,23 @@ def _figure(stored: Stored, shown: Shown, column: Column) -> Figure:
     plot_estimate(whole, column.values, column.sd, reference, time=time, name=name, unit=unit)
     title(whole, column.name)
 
-    rows = _around_peak(column.values, entry["mean"])
+    rate, band = shown.details["sample_rate"], stored.band
+    rows = _around_peak(column.values, entry["mean"], time, rate)
     sd, close = (None if x is None else window(x, rows) for x in (column.sd, reference))
     times = window(time, rows)
     plot_estimate(zoom, window(column.values, rows), sd, close, time=times, name=name, unit=unit)
     first, last = read(times, slice(None))[[0, -1]]
     whole.axvspan(first, last, color=ORANGE, alpha=0.35, linewidth=0.8, zorder=0)
+    middle, above = first + (last - first) / 2, whole.get_xaxis_transform()
+    whole.plot(middle, 1, "v", color=ORANGE, markersize=6, transform=above, clip_on=False)
 
-    rate, band = shown.details["sample_rate"], stored.band
     plot_spectra(
         spectra, column.values, reference, time=time, sample_rate=rate, band=band, unit=unit
     )
     return figure
 
 
-def _around_peak(values: Samples, mean: float) -> range:
+def _around_peak(values: Samples, mean: float, time: Samples, rate: float) -> range:
     """The rows of about a dozen cycles around the sample that is furthest from the mean."""
     length, peak, largest, turns = values.shape[0], 0, -1.0, 1
     for rows in spans(length):
@@ -97,4 +101,8 @@ def _around_peak(values: Samples, mean: float) -> range:
             peak, largest = rows.start + int(np.abs(block).argmax()), size
     width = np.clip(min(2 * _ZOOMED_CYCLES * length // turns, length // 5), *_ZOOMED_SAMPLES)
     first = max(min(peak - width // 2, length - width), 0)
-    return range(first, min(first + width, length))
+    near = range(first, min(first + width, length))
+    # A pause in the record would take most of the plot.
+    steps = np.diff(seconds(read(window(time, near), slice(None)))) * rate
+    pauses = first + 1 + np.flatnonzero(steps > width / 10)
+    return range(max([first, *pauses[pauses <= peak]]), min([near.stop, *pauses[pauses > peak]]))

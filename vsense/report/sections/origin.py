@@ -1,7 +1,6 @@
 """Every warning, and the settings, versions and inputs that made the results."""
 
 import json
-import os
 import platform
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -19,15 +18,15 @@ _LONGEST_VALUE = 400
 def warnings(stored: Stored) -> list[Block]:
     blocks: list[Block] = []
     if failed := stored.summary["failed"]:
-        rows = [[name, _without_folder(stored, fault)] for name, fault in failed.items()]
+        rows = [[name, stored.without_folder(fault)] for name, fault in failed.items()]
         blocks += [Heading("Failed records"), Table(["Record", "Fault"], rows, 2)]
         blocks.append(Heading("Warnings"))
     sources: dict[str, list[str]] = {
-        _without_folder(stored, message): ["project"] for message in stored.summary["warnings"]
+        stored.without_folder(message): ["project"] for message in stored.summary["warnings"]
     }
     for name, record in stored.records.items():
         for message in record["warnings"]:
-            text = _without_folder(stored, message).removeprefix(f"{record['file']}: ")
+            text = stored.without_folder(message).removeprefix(f"{record['file']}: ")
             sources.setdefault(text, []).append(name)
     rows = [[listed(names), message] for message, names in sources.items()]
     return [*blocks, Table(["Where", "Warning"], rows, 2) if rows else Text("There are none.")]
@@ -81,11 +80,3 @@ def _value(value: Any) -> str:
     else:
         text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
     return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}… (see summary.json)"
-
-
-def _without_folder(stored: Stored, message: str) -> str:
-    """A client has no use for the folders of the machine that made the results."""
-    folder = stored.project.folder
-    for spelling in (folder.resolve(), folder):
-        message = message.removeprefix(f"{spelling}{os.sep}")
-    return message

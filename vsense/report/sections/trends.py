@@ -47,7 +47,7 @@ def trends(stored: Stored, gallery: Gallery) -> list[Block]:
         fatigue[key] = {name: np.nancumsum(x[order])[order.argsort()] for name, x in series.items()}
     excess = np.array([(record["optimality"] or {}).get("excess") for record in records], float)
     quality = each(relative_error, "Relative error", "%")
-    quality["Variance still predictable", "%"] = {"all sensors": 100 * excess}
+    quality["Still predictable", "%"] = {"all sensors": 100 * excess}
     figures = {
         "statistics": (sizes, "The size of the estimates in each record."),
         "fatigue": (fatigue, "Fatigue in each record."),
