@@ -12,6 +12,7 @@ from statsmodels.tsa.statespace.kalman_filter import (
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from tests.benchmarks.measuring import Row, check_agreement, duration, faster, fastest
+from tests.benchmarks.tall_chain import chain_matrices
 from vsense.kalman import Belief, KalmanFilter, System, solve_riccati
 
 # States and sensors.
@@ -21,17 +22,9 @@ ONLY_MEANS = MEMORY_CONSERVE & ~MEMORY_NO_FILTERED_MEAN & ~MEMORY_NO_FORECAST_ME
 
 
 def chain(masses, sensors):
-    """A, C, Q, R of the paper's chain at any length, with a white force on every mass."""
-    springs = np.append(np.resize([100.0, 200.0], masses), 0)
-    stiffness = np.diag(springs[:-1] + springs[1:])
-    stiffness -= np.diag(springs[1:-1], 1) + np.diag(springs[1:-1], -1)
-    squares, shapes = np.linalg.eigh(stiffness / 0.05)
-    acceleration = -np.hstack(
-        [shapes * squares @ shapes.T, shapes * 0.04 * squares**0.5 @ shapes.T]
-    )
-    motion = np.vstack([np.eye(masses, 2 * masses, masses), acceleration])
-    push = np.eye(2 * masses, masses, -masses) / 0.05
-    C = acceleration[np.linspace(0, masses - 2, sensors).round().astype(int)]
+    """A, C, Q, R of the chain at 50 Hz, with a white force on every mass."""
+    motion, push = chain_matrices(masses)
+    C = motion[masses + np.linspace(0, masses - 2, sensors).round().astype(int)]
     A, G, *_ = scipy.signal.cont2discrete((motion, push, C, np.zeros((sensors, masses))), 0.02)
     stationary = scipy.linalg.solve_discrete_lyapunov(A, G @ G.T)
     return A, C, G @ G.T, np.diag(0.05**2 * np.diag(C @ stationary @ C.T))

@@ -68,7 +68,7 @@ def steady_stretch(steady: Steady, belief: Belief, data: Array, mode: Mode) -> S
 
 
 def _widen(steady: Steady, variances: Array, covariance: Array | None) -> Array | None:
-    """Add what λ's `covariance` lacks to the variances, last first, and give the one before them."""
+    """Add what λ's `covariance` lacks to the variances, last first. Gives the earlier one."""
     lack = _lack(steady, covariance)
     # At a record's end, all that is lacking is the later innovations, a few columns at a time.
     columns = steady.Cw.T if covariance is not None and not covariance.any() else None

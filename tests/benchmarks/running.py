@@ -1,0 +1,90 @@
+"""Whole runs: a large model, a long record, many records, and live use."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import xarray as xr
+
+import vsense
+from tests.benchmarks.measuring import Disagreement, Row, duration, fastest
+from tests.benchmarks.tall_chain import RATE, write_project
+from tests.chain_case import SENSORS, Chain, columns
+from vsense.common.notices import collect
+
+RECORDS = 1000
+
+
+def live():
+    chain = Chain()
+    record = chain.record(0)
+    data = columns(record, SENSORS + chain.inputs)
+    with collect():
+        identified = vsense.identify(chain.project(), record)
+    for lag in (0, 50):
+        stream = vsense.Live(identified, lag=lag)
+        (whole, singly), _ = fastest(
+            lambda stream=stream: stream.update(data),
+            lambda stream=stream: [stream.update(sample) for sample in data[:100]],
+        )
+        chunked = f"{duration(whole / len(data))} a sample in chunks"
+        yield Row(
+            f"`Live` on the chain, lag {lag}", f"{duration(singly / 100)} a call", "", chunked
+        )
+
+
+def hour():
+    with tempfile.TemporaryDirectory() as folder:
+        cost = _run(write_project(Path(folder), 30, 24, 3600 * RATE))
+    seconds, case = cost["processor"], "Run: 30 modes, 24 sensors, an hour at 100 Hz"
+    yield Row(case, duration(seconds), "", f"NRMSE {cost['nrmse']:.3f}", "< 60 s", seconds < 60)
+
+
+def long():
+    costs = []
+    for samples in (10**6, 10**7):
+        with tempfile.TemporaryDirectory() as folder:
+            costs.append(_run(write_project(Path(folder), 12, 10, samples)))
+    short, tenfold = (cost["processor"] for cost in costs)
+    case, ratio = "Run: 10⁷ samples of 12 channels", tenfold / short
+    times = duration(tenfold), f"10⁶ samples, {duration(short)}"
+    yield Row(case, *times, f"{ratio:.1f} of the time", "≤ 11", ratio <= 11)
+    small, large = (cost["bytes"] / 1e6 for cost in costs)
+    sizes = f"{large:.0f} MB", f"10⁶ samples, {small:.0f} MB"
+    yield Row(f"{case}, peak memory", *sizes, "", "< 1 GB", large < 1000)
+
+
+def many():
+    """By the clock, so the machine must be idle."""
+    chain = Chain()
+    with tempfile.TemporaryDirectory() as name:
+        folder = chain.write(Path(name), {})
+        for seed in range(RECORDS):
+            chain.record(seed).to_netcdf(folder / "records" / f"{seed:04}.nc")
+        one, two = (_run(folder, f"jobs{jobs}", jobs)["clock"] for jobs in (1, 2))
+        again = _run(folder, "jobs2", 2, ("identify", "estimate"))["clock"]
+        _check_equal(*(vsense.Results(folder / f"jobs{jobs}") for jobs in (1, 2)))
+    case, times = f"Run: {RECORDS:,} records", (duration(two), f"one worker, {duration(one)}")
+    yield Row(
+        f"{case}, two workers", *times, f"{two / one:.2f} of the time", "≤ 0.6", two <= 0.6 * one
+    )
+    yield Row(f"{case}, all up to date", duration(again), "", "")
+
+
+def _check_equal(first, second):
+    if first.summary != second.summary:
+        raise Disagreement("the summaries of one worker and of two differ")
+    for name in first.summary["records"]:
+        if not xr.Dataset.identical(
+            *(xr.load_dataset(r.path("estimates", name)) for r in (first, second))
+        ):
+            raise Disagreement(f"the estimates of {name} differ between one worker and two")
+
+
+def _run(folder, out="results", jobs=1, stages=("identify", "estimate", "report")):
+    """The cost of `vsense.run` in a new process, and the worst NRMSE."""
+    command = [sys.executable, "-m", "tests.benchmarks.one_run", folder, folder / out, str(jobs)]
+    cost = json.loads(subprocess.check_output([*command, *stages]))
+    return cost | {"nrmse": float(vsense.Results(folder / out).statistics["nrmse"].max())}
