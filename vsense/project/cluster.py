@@ -5,7 +5,6 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Generator, Sequence
-from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -47,8 +46,8 @@ def on_cluster(
             for index, item in islice(waiting, max(_AHEAD * workers - len(pending), 0)):
                 arguments = (work, pickle.dumps(item), __version__)
                 pending[client.submit(_work, *arguments, key=f"vsense-{run}-{index}")] = index
-            with suppress(TimeoutError, distributed.client.FutureCancelledError):
-                distributed.wait(list(pending), timeout=1, return_when="FIRST_COMPLETED")
+            # `distributed.wait` would need this client to be the process's default.
+            time.sleep(0.01)
             for future in [future for future in pending if future.done()]:
                 left -= 1
                 yield pending.pop(future), _result(future, address)
