@@ -1,10 +1,12 @@
 """Workers of a dask.distributed cluster."""
 
+import logging
 import pickle
 import threading
 import time
 import uuid
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
@@ -39,7 +41,7 @@ def on_cluster(
         ) from None
     pending: dict[Any, int] = {}
     left, counted, workers = len(items), -float("inf"), 0
-    with client:
+    with _quiet(), client:
         while left:
             if time.monotonic() > counted + 5:
                 workers, counted = _count_workers(client, address), time.monotonic()
@@ -51,6 +53,17 @@ def on_cluster(
             for future in [future for future in pending if future.done()]:
                 left -= 1
                 yield pending.pop(future), _result(future, address)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """The client logs a traceback for a lost scheduler, which is reported as an error anyway."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
 
 
 def _count_workers(client: Any, address: str) -> int:

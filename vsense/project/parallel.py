@@ -97,7 +97,7 @@ def _progress(label: str, total: int) -> Iterator[Callable[[], None]]:
             logged = time.monotonic()
 
     if total < 2:
-        yield advance
+        yield lambda: None
     else:
         with bar:
             yield advance
