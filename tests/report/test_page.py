@@ -78,6 +78,18 @@ def test_the_verdict_follows_the_scores(folder, scores, verdict, reason):
     assert ("not independent" in accuracy) == ("independent" in scores)
 
 
+def test_mistuning_weighs_less_where_references_confirm_the_estimates(folder):
+    def record(summary):
+        return summary["records"]["simulated"]
+
+    scores = {"nrmse": 0.1, "coverage": 0.95, "amplitude_ratio": 1}
+    edit_summary(folder, lambda summary: record(summary)["channels"]["tip"].update(scores))
+    edit_summary(folder, lambda summary: record(summary)["optimality"].update(grade="mistuned"))
+    assert "with remarks The filter is mistuned" in answers(folder)[2]
+    edit_summary(folder, lambda summary: record(summary)["channels"]["tip"].update(nrmse=None))
+    assert answers(folder)[2].startswith("Not yet")
+
+
 def test_without_references_accuracy_comes_from_the_band_and_then_from_validation(tmp_path):
     folder = logged_project(tmp_path, 1, drop=["tip"])
     run(folder, stages=("identify", "estimate"))

@@ -10,6 +10,7 @@ from vsense.report.wording import BLANK, counted, duration, listed, number, perc
 
 _VERDICTS = {
     Level.GOOD: "Yes: every check passes",
+    Level.REMARK: "Yes, with remarks: the references confirm it",
     Level.CARE: "Only with care",
     Level.UNCHECKED: "Not yet: nothing independent confirms it",
     Level.POOR: "No: the errors are too large",
@@ -85,8 +86,7 @@ def _what(stored: Stored) -> Answer:
     mode = stored.summary["mode"]
     points = [
         f"From {sources}.",
-        f"{counted(len(records), 'record')} of {total}{' in all' * (len(records) > 1)}{dates}."
-        + band,
+        f"{counted(len(records), 'record')}, {total}{' in all' * (len(records) > 1)}{dates}.{band}",
         f"By a Kalman filter tuned with the estimator “{stored.summary['estimator']}”; "
         f"{_MODES[mode]} ({mode}).",
     ]
@@ -152,13 +152,13 @@ def _trust(stored: Stored, channels: list[Accuracy], found: list[Doubt]) -> Answ
     if all(test and test["grade"] != "mistuned" for test in tests):
         points.append("The filter is well tuned: it predicts the sensors about as well as any can.")
     coverage = [channel.coverage for channel in channels if channel.coverage is not None]
-    if coverage and not found:
+    if coverage and level <= Level.REMARK:
         points.append(f"The 95% band holds {spread(coverage)} of the references' samples.")
     headline = _VERDICTS[level]
     if level == Level.GOOD and not all(channel.independent for channel in channels):
         headline = "Yes, as far as validation can show"
-    if level == Level.GOOD and len(stored.simulated) == len(stored.records):
-        headline = "Yes, on simulated records"
+    if level <= Level.REMARK and len(stored.simulated) == len(stored.records):
+        headline = "Yes, on simulated records" + ", with remarks" * bool(found)
     if level == Level.GOOD and not channels:
         headline = "The filter passes its checks"
     return Answer("Whether to trust it", headline, points, level.name.lower())

@@ -173,7 +173,7 @@ def plot_trend(
         axis.plot(at, points, marker, color=colour, ms=size, mew=0, label=literal(own, 20))
     time_axis(axis, at, "Record")
     if at.dtype.kind != "M":
-        axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axis.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
     axis.update_datalim([(0, 0)], updatex=False)
     axis.autoscale_view()
     axis.set_ylabel(label(name, unit))

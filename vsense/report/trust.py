@@ -18,9 +18,10 @@ _LARGEST_FATIGUE_ERROR = 0.05
 
 class Level(IntEnum):
     GOOD = 0
-    CARE = 1
-    UNCHECKED = 2
-    POOR = 3
+    REMARK = 1
+    CARE = 2
+    UNCHECKED = 3
+    POOR = 4
 
 
 @dataclass(frozen=True)
@@ -32,13 +33,19 @@ class Doubt:
 
 def doubts(stored: Stored, channels: list[Accuracy]) -> list[Doubt]:
     """The gravest first."""
+    # Where references confirm every estimate, indirect signs of trouble weigh less.
+    is_confirmed = channels and all(
+        c.independent and c.scored == len(stored.records) for c in channels
+    )
+    indirect = Level.REMARK if is_confirmed else Level.CARE
     found = [
         *_errors(stored, channels),
         *_evidence(stored, channels),
         *_fatigue(stored),
         *_bands(stored, channels),
-        *_tuning(stored),
+        *_tuning(stored, indirect),
         *_faults(stored),
+        *_warnings(stored, indirect),
     ]
     return sorted(found, key=lambda doubt: -doubt.level)
 
@@ -56,11 +63,16 @@ def _errors(stored: Stored, channels: list[Accuracy]) -> Iterator[Doubt]:
             remedy = f"Add a sensor nearer to {names}."
             yield Doubt(level, f"The error of {names} is {words}: {sizes}.", remedy)
     if uneven := [c for c in channels if _level(c.worst) > _level(c.error)]:
-        worst = percent(max(channel.worst or 0 for channel in uneven))
+        worst = max(uneven, key=lambda channel: channel.worst or 0)
+        record = next(
+            name
+            for name, own in stored.records.items()
+            if own["channels"][worst.name].get("nrmse") == worst.worst
+        )
         yield Doubt(
             Level.CARE,
-            f"In single records the error of {listed(c.name for c in uneven)} reaches {worst}.",
-            "Find what sets the worst records apart: see Accuracy below.",
+            f"The error of {worst.name} reaches {percent(worst.worst)} in record “{record}”.",
+            "Find what sets the least accurate records apart.",
         )
     if steady := [c for c in channels if _level(c.of_vibration) > _level(c.error)]:
         names, sizes = listed(c.name for c in steady), spread(c.of_vibration or 0 for c in steady)
@@ -129,15 +141,15 @@ def _bands(stored: Stored, channels: list[Accuracy]) -> Iterator[Doubt]:
     )
 
 
-def _tuning(stored: Stored) -> Iterator[Doubt]:
+def _tuning(stored: Stored, level: Level) -> Iterator[Doubt]:
     grades = [(record["optimality"] or {}).get("grade") for record in stored.records.values()]
     if mistuned := grades.count("mistuned"):
         where = f" on {mistuned:,} of {counted(len(grades), 'record')}" * (len(grades) > 1)
         reason = f"The filter is mistuned{where}: the model does not fully explain the sensors."
-        yield Doubt(Level.CARE, reason, model_remedy(stored))
+        yield Doubt(level, reason, model_remedy(stored))
     if untested := grades.count(None):
         reason = f"The filter's tuning could not be tested on {counted(untested, 'record')}."
-        yield Doubt(Level.CARE, reason, "Use records with fewer gaps.")
+        yield Doubt(level, reason, "Use records with fewer gaps.")
 
 
 def _faults(stored: Stored) -> Iterator[Doubt]:
@@ -156,6 +168,9 @@ def _faults(stored: Stored) -> Iterator[Doubt]:
     if dropped:
         names = listed(f"{name} in {counted(n, 'record')}" for name, n in dropped.most_common())
         yield Doubt(Level.CARE, f"Left out as faulty: {names}.", f"Inspect {listed(dropped)}.")
+
+
+def _warnings(stored: Stored, level: Level) -> Iterator[Doubt]:
     others = Counter(
         stored.without_folder(message)
         for source in (stored.summary, *stored.records.values())
@@ -166,7 +181,7 @@ def _faults(stored: Stored) -> Iterator[Doubt]:
         first = shorten(others.most_common(1)[0][0].partition(". ")[0], 140, placeholder="…")
         lead = f"{len(others):,} warnings, such as" if len(others) > 1 else "A warning"
         reason = f"{lead}: {first.rstrip('.')}."
-        yield Doubt(Level.CARE, reason, "Read the warnings near the end of this report.")
+        yield Doubt(level, reason, "Read the warnings near the end of this report.")
 
 
 def model_remedy(stored: Stored) -> str:

@@ -1,9 +1,13 @@
 """Calibration, validation and comparison, where they were run."""
 
+import math
+
 from vsense.report.blocks import Block, Gallery, Notice, Table, Text
 from vsense.report.comparison import comparison_figure, validation_figure
 from vsense.report.stored import Entry, Judgement, Stored
 from vsense.report.wording import BLANK, counted, listed, number, percent
+
+_MOST_DECIMALS = 8
 
 
 def calibration(stored: Stored) -> list[Block]:
@@ -118,9 +122,9 @@ def _remarks(entry: Entry) -> str:
 
 
 def _with_sd(value: float, sd: float | None, digits: int = 3) -> str:
-    text = number(value, digits)
-    if not sd:
-        return text
-    decimals = len(text.partition(".")[2])
-    is_plain = "×" not in text and round(sd, decimals)
-    return f"{text} ± {f'{sd:,.{decimals}f}' if is_plain else number(sd, 1)}"
+    """Both to the same decimal, and far enough for the standard deviation to show."""
+    if not sd or not value:
+        return number(value, digits)
+    needed = max(digits - 1 - math.floor(math.log10(abs(value))), -math.floor(math.log10(sd)))
+    decimals = min(max(needed, 0), _MOST_DECIMALS)
+    return f"{value:,.{decimals}f} ± {sd:,.{decimals}f}"

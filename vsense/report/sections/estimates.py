@@ -25,7 +25,7 @@ _ZOOMED_SAMPLES = (80, BINS)
 def introduction(stored: Stored) -> list[Block]:
     blocks: list[Block] = [
         Text(
-            "Each figure has the whole record, the stretch around its largest peak (▼), and the  "
+            "Each figure has the whole record, the stretch around its largest peak (▲), and the  "
             "power spectral density (PSD). Long records are thinned so that every peak is kept."
         )
     ]
@@ -63,7 +63,7 @@ def _scores(entry: Entry, unit: str) -> str:
 
 
 def _figure(stored: Stored, shown: Shown, column: Column) -> Figure:
-    figure, (whole,) = new_figure(height=4.4)
+    figure, (whole,) = new_figure(height=3.9)
     grid = figure.add_gridspec(2, 2, width_ratios=(3, 2))
     whole.set_subplotspec(grid[0, :])
     zoom, spectra = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
@@ -82,8 +82,8 @@ def _figure(stored: Stored, shown: Shown, column: Column) -> Figure:
     plot_estimate(zoom, window(column.values, rows), sd, close, time=times, name=name, unit=unit)
     first, last = read(times, slice(None))[[0, -1]]
     whole.axvspan(first, last, color=ORANGE, alpha=0.35, linewidth=0.8, zorder=0)
-    middle, above = first + (last - first) / 2, whole.get_xaxis_transform()
-    whole.plot(middle, 1, "v", color=ORANGE, markersize=6, transform=above, clip_on=False)
+    middle, edge = first + (last - first) / 2, whole.get_xaxis_transform()
+    whole.plot(middle, 0, "^", color=ORANGE, markersize=7, zorder=4, transform=edge, clip_on=False)
 
     plot_spectra(
         spectra, column.values, reference, time=time, sample_rate=rate, band=band, unit=unit

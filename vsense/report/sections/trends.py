@@ -78,9 +78,11 @@ def _sources(stored: Stored, records: Sequence[str]) -> Panels:
         statistics = stored.results.statistics
     except InputError:
         return found
-    if "source_sd" not in statistics or "identified_values" in stored.summary["settings"]:
+    if "source_sd" not in statistics:
         return found
     sizes = statistics["source_sd"].reindex(record=list(records))
+    if (sizes == sizes[0]).all():
+        return found
     for name, values in zip(sizes["source"].values, sizes.values.T, strict=True):
         unit, size = units.get(name, ("SI", 1.0))
         kind = "Sensor noise" if name in stored.project.tables.sensors else "Load"
