@@ -148,3 +148,15 @@ def test_an_unseen_unstable_state_is_refused():
 def test_a_wrong_shape_names_the_matrix():
     with pytest.raises(InputError, match=r"R has shape \(2, 2\)"):
         KalmanFilter(System(0.5, None, 1), 1, np.eye(2))
+
+
+@pytest.mark.parametrize("A", [[[1, 0.1], [0, 1]], [[0.5, 0], [1e-9, 0.5]], [[0.3, 1e6], [0, 0.9]]])
+def test_frequency_response_with_repeated_poles_or_uneven_states(A):
+    system, angles = System(A, [[1, 2, 0], [3, 4, 1]], [[1, 0], [1, 1e9]]), np.array([0.01, 2.0])
+    inverses = np.linalg.inv(np.exp(1j * angles)[:, None, None] * np.eye(2) - system.A)
+    np.testing.assert_allclose(system.response(angles), system.C @ inverses @ system.B, rtol=1e-8)
+
+
+def test_a_state_that_no_noise_drives_is_estimated():
+    kalman = KalmanFilter(System(np.diag([0.9, 0.5]), None, [[1, 1]]), np.diag([1.3, 0]), 0.0686)
+    assert not kalman.estimate(np.ones(600)).values[:, 1].round(9).any()

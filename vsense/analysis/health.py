@@ -48,10 +48,12 @@ def identify_and_check(
     else:
         rate, rows = signals.sample_rate, usable_sensors(setup, signals)
         errors = virtual_errors(setup, setup.plant(rate, correction), rows, rate, signals.band)
+    # What the project's own sensors leave open is said once for the whole run.
+    said = static_warnings(setup.sensors, setup.virtual, signals.band)
     for message in (
         *record_warnings(setup, signals, correction),
         *observability_warnings(setup.virtual, errors),
-        *static_warnings(found.sensors, setup.virtual, signals.band),
+        *([] if said else static_warnings(found.sensors, setup.virtual, signals.band)),
     ):
         warn(message)
     return found
@@ -109,7 +111,10 @@ def static_warnings(
     static = [channel for channel in virtual if has_mean(channel)]
     if not static or any(map(has_mean, sensors)) or (band is not None and band[0] > 0):
         return []
-    return [f"The static part of {_listed(static)} is not observable: no sensor sees steady loads."]
+    return [
+        f"The static part of {_listed(static)} is not observable: no sensor sees steady loads. "
+        "The estimates and their error bands are of the vibration alone."
+    ]
 
 
 def usable_sensors(setup: Setup, signals: Signals) -> list[int]:

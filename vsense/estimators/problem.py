@@ -48,6 +48,7 @@ class Problem:
     read : gives y and u for a range of rows, with short gaps filled
     smoothing : (r, J), for a model with a first-order hold. If the forces are smooth between
         samples and not straight, v gains smoothing (2 f(k) - f(k+1) - f(k-1)).
+    drift_hz : (r,), below which drift has been filtered out of each sensor; None if out of none
     prior : the noise that calibration found on a record with more sensors, if there was one
     """
 
@@ -64,6 +65,7 @@ class Problem:
     pieces: tuple[range, ...]
     read: Callable[[range], tuple[Array, Array]]
     smoothing: Array | None = None
+    drift_hz: Array | None = None
     prior: Sources | None = None
 
     @property

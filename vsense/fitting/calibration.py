@@ -15,13 +15,12 @@ from vsense.fitting.mixture import Mixture, Reach, as_sources, white_terms
 from vsense.fitting.noise import MOST_COLOURS, reach_of
 from vsense.fitting.periodogram import Transfer
 from vsense.fitting.scoring import Limits, minimise
-from vsense.fitting.whitening import refit
+from vsense.fitting.whitening import bin_width, refit
 
 # Damping ratios added in turn. Wide peaks overlap the true ones from afar, and so lead to them.
 _BLURS = (0.05, 0.02)
 # Until the modes are in place, a narrow load could stand in for one of them.
 _BROAD, _FEW_COLOURS = 0.25, 3
-_BIN_WIDTH = 0.005
 _DIFFERENCE = 1e-6
 
 
@@ -174,7 +173,7 @@ def _whitened(joint: _Joint, reaches: list[Reach], colours: int) -> _Joint:
     noises = []
     for i, (noise, reach) in enumerate(zip(joint.noises, reaches, strict=True)):
         problem = joint.family.problem(i, joint.parameters, joint.blur)
-        width = 2 * _BIN_WIDTH if joint.blur else _BIN_WIDTH
+        width = bin_width(problem) / (1 if joint.blur else 2)
         noise = refit(
             problem, pruned(noise), noise.smooth, reach, whole=not joint.blur, width=width
         )

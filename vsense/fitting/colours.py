@@ -1,6 +1,6 @@
 """The search for coloured terms that a record supports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,12 +8,16 @@ from vsense.common.samples import Array
 from vsense.estimators import Shape
 from vsense.estimators.problem import ANYWHERE
 from vsense.fitting.mixture import Mixture, Reach, Term, force_groups
-from vsense.fitting.whitening import evened
 from vsense.fitting.scoring import minimise
+from vsense.fitting.whitening import evened
+from vsense.fitting.whittle import sandwich
 
 _STATES = {"white": 0, "slow": 1, "resonant": 2, "band": 4}
-_MOST_STATES = 160
+_MOST_STATES = 240
+_USUAL_MEMBERS = 10
 _TRIED = 3
+_WIDE = 0.2
+_BESIDE_FOCUS = 1e-3
 _SECOND_CHOICE = 0.5
 # Levels at which a candidate is screened, over the one that the score test suggests.
 _STRENGTHS = np.array([0.03, 0.2, 1.0, 5.0, 30.0, 300.0])
@@ -58,11 +62,27 @@ def _grown(fit: Mixture, reach: Reach, price: float) -> Mixture | None:
     candidates.sort(key=lambda c: -_merit(fit, c.term, c.gain, price))
     trials = [fit.with_terms((*fit.terms, c.term)) for c in candidates[:_TRIED]]
     trials = [minimise(trial, trial.limits(reach), 6, 0.5) for trial in trials]
+    trials = [trial for trial in trials if fit.whittle.value - trial.whittle.value > price]
     if not trials:
         return None
     best = max(trials, key=lambda t: _merit(t, t.terms[-1], _net_gain(fit, t, price), price))
+    best = minimise(best, best.limits(reach), 10, 0.5)
+    best = best.with_terms(pruned(best))
     best = minimise(best, best.limits(reach), 30, 0.1)
-    return best if _net_gain(fit, best, price) > 0 else None
+    return _slowed(best, reach, price) if _net_gain(fit, best, price) > 0 else None
+
+
+def _slowed(fit: Mixture, reach: Reach, price: float) -> Mixture:
+    """With the newest term slow if it is a wide peak and the record hardly tells the two apart.
+
+    Accelerometers see little of a load's lowest frequencies, and most loads do not lack them.
+    """
+    *earlier, term = fit.terms
+    if term.shape.damping < _WIDE:
+        return fit
+    slow = fit.with_terms((*earlier, replace(term, shape=Shape("slow", term.shape.frequency_hz))))
+    slow = minimise(slow, slow.limits(reach), 15, 0.1)
+    return slow if slow.whittle.value - fit.whittle.value < price else fit
 
 
 def _thinned(fit: Mixture, reach: Reach, price: float) -> Mixture:
@@ -100,34 +120,55 @@ def pruned(fit: Mixture) -> tuple[Term, ...]:
     terms = []
     for term, curve in zip(fit.terms, fit.curves, strict=True):
         shares = (curve[:, None] * visibility[:, term.members]).max(0) * term.levels
-        kept = (shares > _LEAST_SHARE) | (term.shape.kind == "white")
+        is_strong = np.argsort(np.argsort(-shares)) < _most_members(fit)
+        kept = ((shares > _LEAST_SHARE) & is_strong) | (term.shape.kind == "white")
         if kept.any():
             terms.append(term.keeping(kept))
     return tuple(terms)
+
+
+def _most_members(fit: Mixture) -> int:
+    """Of a coloured term. The sensors cannot tell many more apart than their own number."""
+    return max(_USUAL_MEMBERS, 3 * len(fit.problem.sensors) // 2)
 
 
 def _candidates(fit: Mixture, reach: Reach) -> list[_Candidate]:
     """The best new term of each kind on each group, by its gain with all else held."""
     problem, data = fit.problem, fit.data
     room = _MOST_STATES - sum(_STATES[t.shape.kind] * len(t.members) for t in fit.terms)
-    # Slow motion of a strain gauge or a displacement sensor is signal, never drift. A peak is a
-    # load or the model's fault: taken for a sensor's noise, it would be missing from the estimate.
-    accelerometers = np.flatnonzero(np.array(problem.quantities) == "acceleration")
-    groups = [*force_groups(problem), len(problem.forces) + accelerometers]
     shapes = _shapes(reach)
     curves = np.array([shape.density(data.angles, problem.sample_rate) for shape in shapes])
     kinds = np.array([shape.kind for shape in shapes])
+    every = ("slow", "resonant", "band")
+    choices = [(members, np.ones(len(members)), every) for members in force_groups(problem)]
+    choices += [(some, _focus(fit, some, curves), every) for some, *_ in choices if len(some) > 1]
+    # Slow motion of a strain gauge or a displacement sensor is signal, never drift. A peak is a
+    # load or the model's fault: taken for a sensor's noise, it would be missing from the estimate.
+    drifting = np.flatnonzero(np.array(problem.quantities) == "acceleration")
+    drifts = [(len(problem.forces) + drifting, np.ones(len(drifting)), ("slow",))]
     found = []
-    for members in filter(len, groups):
-        sizes, powers = _directions(fit, members)
-        for kind in ("slow", "resonant", "band") if members is not groups[-1] else ("slow",):
-            if _STATES[kind] * len(members) <= room:
+    for members, pattern, allowed in (*choices, *drifts[: len(drifting)]):
+        sizes, powers = _directions(fit, members[pattern == 1])
+        for kind in allowed:
+            if _STATES[kind] * min(len(members), _most_members(fit)) <= room:
                 own = np.flatnonzero(kinds == kind)
                 gains, levels = _screen(curves[own], data.counts, sizes, powers)
                 best = int(np.argmax(gains))
-                term = Term(shapes[own[best]], members, np.full(len(members), levels[best]))
+                term = Term(shapes[own[best]], members, pattern * levels[best])
                 found.append(_Candidate(float(gains[best]), term))
     return found
+
+
+def _focus(fit: Mixture, members: Array, curves: Array) -> Array:
+    """Levels that favour the member on which the score test finds most.
+
+    A load often acts at one place. The other members stay, as the sensors may not tell which.
+    """
+    columns, counts = fit.whittle.columns[:, :, members], fit.data.counts[:, None]
+    sizes = (np.abs(columns) ** 2).sum(1)
+    pull = curves @ (counts * (sandwich(columns, fit.whittle.observed) - sizes))
+    scores = (pull / np.sqrt(curves**2 @ (counts * sizes**2) + np.finfo(float).tiny)).max(0)
+    return np.where(scores == scores.max(), 1.0, _BESIDE_FOCUS)
 
 
 def _shapes(reach: Reach) -> list[Shape]:

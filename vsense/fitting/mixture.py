@@ -20,9 +20,10 @@ _ABOUT_START = 8.0
 # The proportions within a term that a record with more sensors has shown are held more firmly.
 _FROM_LEARNT = 0.3
 # No sensor is taken as better than this share of its own variance.
-_LEAST_NOISE = 1e-9
+_LEAST_NOISE = 1e-12
 _SHAPE_PARAMETERS = {"white": 0, "slow": 1, "resonant": 2, "band": 2}
-_WIDEST = 0.95
+# A wider peak would stand in for a slow load, and miss its mean.
+_WIDEST = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +104,9 @@ class Mixture:
 
     @cached_property
     def whittle(self) -> Whittle:
-        return Whittle(self.data, self.transfer, self.curves.T @ _levels(self.problem, self.terms))
+        densities = self.curves.T @ _levels(self.problem, self.terms)
+        densities[:, len(self.problem.forces) :] += self.data.veil
+        return Whittle(self.data, self.transfer, densities)
 
     @cached_property
     def value(self) -> float:

@@ -8,7 +8,7 @@ from vsense.common.errors import MethodError
 from vsense.estimators import Problem, Sources
 from vsense.fitting.colours import add_colours, pruned
 from vsense.fitting.mixture import Reach, as_sources, learnt_terms, white_terms
-from vsense.fitting.whitening import BIN_WIDTH, evened, refit
+from vsense.fitting.whitening import bin_width, evened, refit
 
 MOST_COLOURS = 8
 
@@ -38,7 +38,7 @@ def fit_noise(problem: Problem, colours: int = MOST_COLOURS) -> Sources:
     return replace(as_sources(problem, terms, fit.smooth), diagnostics=diagnostics)
 
 
-def reach_of(problem: Problem, narrowest: float = BIN_WIDTH / 2) -> Reach:
+def reach_of(problem: Problem, narrowest: float = 0.0) -> Reach:
     """What the record's length, band and rate let a coloured term be."""
     low, high = problem.band or (0.0, np.inf)
     resolution, highest = (
@@ -47,4 +47,4 @@ def reach_of(problem: Problem, narrowest: float = BIN_WIDTH / 2) -> Reach:
     )
     # Fewer cycles than these cannot show a corner or a peak.
     corner, peak = (min(max(low / 2, cycles * resolution), highest / 2) for cycles in (2, 12))
-    return Reach(corner, peak, highest, narrowest)
+    return Reach(corner, peak, highest, max(narrowest, bin_width(problem) / 2))

@@ -15,6 +15,7 @@ from vsense.records import band_gain
 _FEWEST_BINS = 16
 # The share of a piece, at each end, that is tapered against what is left of the leakage.
 _TAPER = 0.01
+_ABOVE_CUTOFF, _VEIL = 1.5, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Periodogram:
     gram : (K, r + m, r + m), their mean of [e; u] [e; u]*
     whitening : (K, r, r), W
     baseline : (K, r, m), W T
+    veil : (K, r), a known sensor noise that has been added, to hide where drift was filtered out
     width, whole : the arguments of `periodogram` that made it
     """
 
@@ -36,6 +38,7 @@ class Periodogram:
     gram: Array
     whitening: Array
     baseline: Array
+    veil: Array
     width: float
     whole: bool
 
@@ -104,7 +107,13 @@ def periodogram(
     ).response(angles)
     gram = gram[filled] / counts[:, None, None]
     whitening, baseline = closed[:, :, :r].copy(), closed[:, :, r:].copy()
-    return Periodogram(angles, counts, gram, whitening, baseline, width, whole)
+    veil = np.zeros((len(angles), r))
+    if problem.drift_hz is not None:
+        is_filtered = angles[:, None] * rate / (2 * np.pi) < _ABOVE_CUTOFF * problem.drift_hz
+        loudest = np.trace(gram[:, :r, :r], axis1=1, axis2=2).real.max()
+        veil = is_filtered * _VEIL * loudest / (np.abs(whitening) ** 2).sum(1)
+        gram[:, :r, :r] += (whitening * veil[:, None]) @ whitening.conj().mT
+    return Periodogram(angles, counts, gram, whitening, baseline, veil, width, whole)
 
 
 def _edges(length: int, width: float) -> Array:

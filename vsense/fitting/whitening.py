@@ -7,9 +7,14 @@ from vsense.fitting.mixture import Mixture, Reach, Term, as_sources
 from vsense.fitting.periodogram import periodogram
 from vsense.fitting.scoring import minimise
 
-BIN_WIDTH = 0.01
 # Innovations whose spectrum spans more than this would leak.
 _UNEVEN = 30.0
+_MOST_PASSES = 4
+
+
+def bin_width(problem: Problem) -> float:
+    """Relative to a bin's frequency. Many sensors get wider ones, as the cost goes with their cube."""
+    return 0.01 * float(np.clip(len(problem.sensors) / 8, 1, 3))
 
 
 def refit(
@@ -18,17 +23,20 @@ def refit(
     smooth: bool,
     reach: Reach,
     whole: bool = True,
-    width: float = BIN_WIDTH,
+    width: float | None = None,
 ) -> Mixture:
     """Whiten the record with the terms as they are, and fit them to what is left."""
-    data = periodogram(problem, as_sources(problem, terms, smooth), width, whole)
+    rough = as_sources(problem, terms, smooth)
+    data = periodogram(problem, rough, width or bin_width(problem), whole)
     start = Mixture.of(problem, data, terms, smooth)
     return minimise(start, start.limits(reach))
 
 
 def evened(fit: Mixture, reach: Reach) -> Mixture:
-    """The fit, on a record whitened again if its innovations are far from white."""
-    powers = np.diagonal(fit.whittle.spectrum, axis1=1, axis2=2).real
-    if (powers.max(0) <= _UNEVEN * powers.min(0)).all():
-        return fit
-    return refit(fit.problem, fit.terms, fit.smooth, reach, fit.data.whole, fit.data.width)
+    """The fit, on a record whitened again for as long as its innovations are far from white."""
+    for _ in range(_MOST_PASSES):
+        powers = np.diagonal(fit.whittle.spectrum, axis1=1, axis2=2).real[~fit.data.veil.any(1)]
+        if (powers.max(0, initial=0) <= _UNEVEN * powers.min(0, initial=np.inf)).all():
+            break
+        fit = refit(fit.problem, fit.terms, fit.smooth, reach, fit.data.whole, fit.data.width)
+    return fit

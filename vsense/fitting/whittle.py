@@ -65,10 +65,13 @@ class Whittle:
         columns, counts = self.columns, self.data.counts
         overlaps = columns.conj().mT @ columns
         (b, K), P = slopes.curves.shape, columns.shape[2]
-        pull = overlaps[:, range(P), range(P)].real - _sandwich(columns, self.observed)
-        pairs = (slopes.curves[:, None] * slopes.curves * counts).reshape(b * b, K)
-        table = pairs @ (overlaps.real**2 + overlaps.imag**2).reshape(K, P * P)
-        table = table.reshape(b, b, P, P).transpose(0, 2, 1, 3).reshape(b * P, b * P)
+        pull = overlaps[:, range(P), range(P)].real - sandwich(columns, self.observed)
+        rows, others = np.triu_indices(b)
+        pairs = slopes.curves[rows] * slopes.curves[others] * counts
+        sums = pairs @ (overlaps.real**2 + overlaps.imag**2).reshape(K, P * P)
+        table = np.empty((b, P, b, P))
+        table[rows, :, others] = table[others, :, rows] = sums.reshape(-1, P, P)
+        table = table.reshape(b * P, b * P)
         spread = _spread(slopes)
         return spread @ (slopes.curves * counts @ pull).ravel(), spread @ table @ spread.T
 
@@ -87,7 +90,7 @@ class Whittle:
             pull = np.einsum("kij,kji->k", spectrum, np.eye(r) - self.observed).real
             pull -= 2 * np.einsum("kij,kij->k", mean, self._with_data[:, :, r:].conj()).real
             gradient.append(counts @ pull)
-            shared.append((slopes.curves * counts @ _sandwich(columns, spectrum)).ravel())
+            shared.append((slopes.curves * counts @ sandwich(columns, spectrum)).ravel())
             # The sum of a Hermitian matrix's real and imaginary parts has its inner products.
             spectra.append((weights * (spectrum.real + spectrum.imag)).ravel())
             means.append((weights * mean).ravel())
@@ -97,7 +100,7 @@ class Whittle:
         return np.array(gradient), information, np.array(shared) @ _spread(slopes).T
 
 
-def _sandwich(columns: Array, middle: Array) -> Array:
+def sandwich(columns: Array, middle: Array) -> Array:
     """h* middle h for each column h, (K, sources)."""
     return np.einsum("kip,kip->kp", columns.conj(), middle @ columns).real
 
@@ -114,6 +117,6 @@ def _invert_lower(root: Array) -> Array:
     inverse = np.zeros_like(root)
     for i in range(root.shape[1]):
         inverse[:, i, i] = 1
-        inverse[:, i, :i] = -np.einsum("kj,kjl->kl", root[:, i, :i], inverse[:, :i, :i])
+        inverse[:, i, :i] = -(root[:, i, None, :i] @ inverse[:, :i, :i])[:, 0]
         inverse[:, i, : i + 1] /= root[:, i, i, None]
     return inverse

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 
 from vsense.common.errors import InputError
-from vsense.common.samples import Array, spans
+from vsense.common.samples import Array
 from vsense.kalman.recursion import Recursion
 
 
@@ -52,20 +53,23 @@ class System:
 
     def response(self, angles: Array) -> Array:
         """C (zI - A)⁻¹ B + D at z = exp(i angle), shape (K, r, m). Angles are in rad a sample."""
+        if self.B.shape[1] > len(self.C):
+            return System(self.A.T, self.C.T, self.B.T, self.D.T).response(angles).mT
         z = np.exp(1j * angles)
-        poles, vectors = np.linalg.eig(self.A)
-        lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-        if lengths.all() and np.linalg.cond(vectors / lengths) < 1e6:
-            residues = (self.C @ vectors).T[:, :, None] * np.linalg.solve(vectors, self.B)[:, None]
-            flat = 1 / (z[:, None] - poles) @ residues.reshape(len(poles), -1)
+        A, (scale, _) = scipy.linalg.matrix_balance(self.A, permute=False, separate=True)
+        B, C = self.B / scale[:, None], self.C * scale
+        poles, vectors = np.linalg.eig(A)
+        if np.linalg.cond(vectors) < 1e5:
+            residues = (C @ vectors).T[:, :, None] * np.linalg.solve(vectors, B)[:, None]
+            flat = 1 / (z[:, None] - poles) @ residues.reshape(len(poles), self.D.size)
             return flat.reshape(len(z), *self.D.shape) + self.D
-        # Repeated poles have no basis of eigenvectors.
-        identity = np.eye(len(self.A))
-        pieces = [
-            self.C @ np.linalg.solve(z[rows, None, None] * identity - self.A, self.B[None])
-            for rows in spans(len(z), 64)
-        ]
-        return np.concatenate(pieces) + self.D
+        # Repeated poles have no basis of eigenvectors, and need back substitution.
+        T, U = scipy.linalg.schur(A, output="complex")
+        states = np.repeat((U.conj().T @ B)[:, None], len(z), axis=1)
+        for i in reversed(range(len(T))):
+            states[i] += np.tensordot(T[i, i + 1 :], states[i + 1 :], 1)
+            states[i] /= z[:, None] - T[i, i]
+        return np.tensordot(C @ U, states, 1).swapaxes(0, 1) + self.D
 
 
 def spectral_radius(A: Array) -> float:

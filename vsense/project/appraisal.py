@@ -14,6 +14,7 @@ from vsense.analysis.verdict import Optimality
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import CHUNK, Array, read, spans
+from vsense.common.spool import Store
 from vsense.project.estimates_file import unit_of, unit_size
 from vsense.records import Channel, Signals, band_gain
 from vsense.sensing.estimate import Estimates
@@ -78,9 +79,15 @@ def reference_of(channel: Channel, signals: Signals, rows: slice) -> Array | Non
 
 def test_innovations(found: Identification, estimates: Estimates) -> Optimality | None:
     """The optimality tests inside the band, or None if too few samples are complete."""
-    covariance = estimates.innovation_covariance if found.true_error else None
-    tests = InnovationTests(covariance, estimates.sensors)
-    for block in _in_band(found, estimates):
+    covariance = estimates.innovation_covariance
+    return optimality_of(found, estimates.innovations, covariance, estimates.sensors)
+
+
+def optimality_of(
+    found: Identification, innovations: Store, covariance: Array, sensors: tuple[str, ...]
+) -> Optimality | None:
+    tests = InnovationTests(covariance if found.true_error else None, sensors)
+    for block in _in_band(found, innovations):
         tests.add(block)
     try:
         return tests.result()
@@ -89,12 +96,12 @@ def test_innovations(found: Identification, estimates: Estimates) -> Optimality 
         return None
 
 
-def _in_band(found: Identification, estimates: Estimates) -> Iterator[Array]:
+def _in_band(found: Identification, innovations: Store) -> Iterator[Array]:
     """The innovations with the band stretched over the whole spectrum: white if they are in it."""
-    length, rate = len(estimates.innovations), found.sample_rate / found.stride
+    length, rate = len(innovations), found.sample_rate / found.stride
     count = -(-length // CHUNK)
     for rows in spans(length, -(-length // count)):
-        block = read(estimates.innovations, rows)
+        block = read(innovations, rows)
         if found.band is None:
             yield block
             continue

@@ -18,9 +18,20 @@ from vsense.records import Channel, Signals
 from vsense.sensing.estimate import Estimates
 
 
+# CF knows no time without an origin. UDUNITS reads "Since" in any case, while xarray makes dates
+# only of "since", and so keeps the record's plain seconds.
+ELAPSED = {
+    "standard_name": "time",
+    "long_name": "time",
+    "units": "seconds Since 1970-01-01 00:00:00",
+    "calendar": "proleptic_gregorian",
+    "comment": "The record has no date, so the origin is nominal.",
+}
+
+
 def variable_name(name: str) -> str:
     """A channel's name in netCDF, which forbids a few. Its `long_name` is always the real one."""
-    name = re.sub(r"[/\x00-\x1f\x7f]| +$", "_", unicodedata.normalize("NFC", name))
+    name = re.sub(r"[/\s\x00-\x1f\x7f]", "_", unicodedata.normalize("NFC", name))
     return name if re.match(r"[A-Za-z0-9]|[^\x00-\x7f]", name) else f"v{name}"
 
 
@@ -102,7 +113,7 @@ def variables_of(
 
 def _time_axis(first: Array) -> tuple[np.datetime64 | None, dict[str, str]]:
     if first.dtype.kind != "M":
-        return None, {"long_name": "time", "units": "s"}
+        return None, ELAPSED
     # Whole microseconds from a near origin are exact in a float.
     origin = first[0].astype("datetime64[s]")
     return origin, {

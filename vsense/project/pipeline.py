@@ -9,6 +9,7 @@ from typing import Any
 
 import xarray as xr
 
+from vsense.analysis.health import static_warnings
 from vsense.common.errors import InputError, VsenseError
 from vsense.common.notices import collect
 from vsense.kalman.steady import check_mode
@@ -84,6 +85,7 @@ def prepare(
             force=force,
         )
         calibration = calibrated(project, job, candidates, store=record is None)
+    warnings += static_warnings(setup.sensors, setup.virtual, tables.records.band)
     options = method.options.model_dump(mode="json")
     provenance = job.provenance.plus(
         estimator={"name": method.estimator.name, "package": method.package, **options},
@@ -146,7 +148,7 @@ def _settings(project: Project) -> dict[str, Any]:
 
 def _for_rate_of(records: list[Any], project: Project, setup: Setup) -> Setup:
     """A large model keeps the modes that the first readable record can show."""
-    if not setup.is_truncated() or project.tables.model.get("modes"):
+    if not setup.depends_on_rate() or project.tables.model.get("modes"):
         return setup
     for record in records:
         try:

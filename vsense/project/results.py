@@ -18,6 +18,9 @@ class Results:
 
     folder: Path
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "folder", Path(self.folder))
+
     @property
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""

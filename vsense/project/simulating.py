@@ -54,7 +54,7 @@ def simulated_record(
                 f"{project.path}: a simulated record has no column {channel.column} for the "
                 f"{channel.label}. Leave `column` out"
             )
-        attributes = {"long_name": channel.name, "header": channel.column or channel.name}
+        attributes = {"long_name": channel.column or channel.name}
         if channel.si_unit and abs(channel.scale) == 1:
             attributes["units"] = cf_unit(unit_of(channel), channel.si_unit)
         raw = values[channel.name] / unit_size(channel) / channel.scale

@@ -136,7 +136,8 @@ def _numbers(details: Mapping[str, Any]) -> Iterator[tuple[Column, Any]]:
             yield ("source_frequency", "source", source), strongest["frequency_hz"]
 
 
-def _text(axis: str, texts: list[str], meaning: str) -> tuple[str, Any, dict[str, str]]:
+def _text(axis: str, texts: list[str], meaning: str) -> xr.Variable:
     # A file's name can hold bytes that are no text.
     storable = [text.encode(errors="backslashreplace").decode() for text in texts]
-    return axis, np.array(storable, dtype=object), {"long_name": meaning}
+    # CF keeps a plain coordinate for numbers, and takes labels as characters.
+    return xr.Variable(axis, np.array(storable, object), {"long_name": meaning}, {"dtype": "S1"})

@@ -100,14 +100,25 @@ def write_plain(dataset: xr.Dataset, path: Path) -> None:
             file.createDimension(str(axis), size)
         # All are defined first, since each change between defining and writing flushes the file.
         for name, variable in dataset.variables.items():
-            kind = str if variable.dtype.kind in "OU" else variable.dtype
-            stored = file.createVariable(str(name), kind, tuple(map(str, variable.dims)))
-            stored.setncatts(variable.attrs)
+            axes, attributes = tuple(map(str, variable.dims)), variable.attrs
+            is_text = variable.dtype.kind in "OU"
+            if is_text:
+                # CF keeps a plain coordinate for numbers, and takes labels as characters.
+                longest = max((len(text.encode()) for text in variable.values), default=0)
+                axes += (file.createDimension(f"{name}_length", max(longest, 1)).name,)
+                attributes = {**attributes, "_Encoding": "utf-8"}
+            stored = file.createVariable(str(name), "S1" if is_text else variable.dtype, axes)
+            stored.setncatts(attributes)
             own = [str(x) for x in labels if set(dataset.variables[x].dims) <= set(variable.dims)]
             if own and name not in dataset.coords:
                 stored.setncattr("coordinates", " ".join(own))
         for name, variable in dataset.variables.items():
-            file.variables[str(name)][:] = variable.values
+            stored, values = file.variables[str(name)], variable.values
+            if values.dtype.kind in "OU":
+                encoded = np.array([text.encode() for text in values], f"S{stored.shape[1]}")
+                stored.set_auto_chartostring(False)
+                values = encoded.view("S1").reshape(stored.shape)
+            stored[:] = values
 
 
 @contextmanager

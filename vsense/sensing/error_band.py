@@ -48,7 +48,8 @@ def allowance(realisation: Realisation, problem: Problem, noise: NoiseModel) -> 
     r, data = realisation.sensors, periodogram(problem, noise, _BIN_WIDTH, whole=False)
     kalman, spectrum = realisation.filter(), data.gram[:, :r, :r]
     whiten = np.linalg.inv(np.linalg.cholesky(kalman.innovation_covariance))
-    misfit = _misfit(whiten @ spectrum @ whiten.T, data.counts)
+    clear = ~data.veil.any(1)
+    misfit = _misfit(whiten @ spectrum[clear] @ whiten.T, data.counts[clear])
     if not misfit:
         return np.zeros(len(realisation.system.C) - r), 0.0
 
@@ -60,7 +61,7 @@ def allowance(realisation: Realisation, problem: Problem, noise: NoiseModel) -> 
     sensors = _powers(np.concatenate([to_sensors, driven[:, :r]], axis=2), data.gram)
     to_targets = kalman.response(data.angles) @ to_sensors
     targets = _powers(np.concatenate([to_targets, driven[:, r:]], axis=2), data.gram)
-    weights = 2 * data.counts / len(problem.y) * _passed(problem, data.angles)
+    weights = 2 * clear * data.counts / len(problem.y) * _passed(problem, data.angles)
     # Where sensors say nothing of each other, their errors show no fault of the model.
     most = min(_MOST_OVER_USUAL * float(np.median(weights @ errors / (weights @ sensors))), 1.0)
     shares = np.minimum(errors / np.maximum(sensors, np.finfo(float).tiny), most).mean(1)
@@ -72,7 +73,7 @@ def _misfit(observed: Array, counts: Array) -> float:
     scatter = counts @ (np.abs(observed - np.eye(r)) ** 2).sum((1, 2))
     # Each bin adds r² by chance. The variance of that is largest in a bin of one frequency.
     chance = bins * r * r + 3 * np.sqrt((2 * r * r + (4 * r**3 + 2 * r) / counts).sum())
-    return float(max(scatter - chance, 0) / (r * counts.sum()))
+    return float(max(scatter - chance, 0) / (r * max(counts.sum(), 1)))
 
 
 def _powers(rows: Array, spectrum: Array) -> Array:

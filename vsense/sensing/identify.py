@@ -16,8 +16,10 @@ from vsense.kalman.steady import MODES
 from vsense.records import Channel, Signals
 from vsense.sensing.error_band import allowance, out_of_band
 from vsense.sensing.identification import Identification, Source
+from vsense.sensing.pieces import overlapping
 from vsense.sensing.plant import Correction
 from vsense.sensing.posing import Posed, pose
+from vsense.sensing.refilling import refilled
 from vsense.sensing.setup import Setup
 from vsense.sensing.static import static_model
 
@@ -50,17 +52,21 @@ def identify_record(
     """
     usable = {channel.name for channel in signals.channels} - set(hidden)
     sensors = tuple(c for c in setup.sensors if c.name in usable)
+    inputs = tuple(c for c in setup.inputs if c.name in usable)
+    sensors = overlapping(signals, sensors, inputs, rows or range(signals.length))
     virtual = tuple(c for c in setup.sensors if c.name in hidden) if hidden else setup.virtual
     stride = 1 if method.estimator.fits_band else setup.stride(signals.sample_rate, signals.band)
     posed = pose(setup, signals, [c.name for c in sensors], correction, stride, rows)
     problem, r, q = posed.problem, len(sensors), len(virtual)
     outputs = _with_forces(posed.outputs([c.name for c in virtual]), problem)
     checked = run_estimator(method.estimator, problem, method.options, outputs, method.package)
+    if better := refilled(problem, checked.realisation, signals, stride):
+        problem = better
+        checked = run_estimator(method.estimator, problem, method.options, outputs, method.package)
     noise = checked.noise
     loads = _reported_loads(problem, noise)
     kept = [*range(q), *(q + j for j in loads)]
     scaled = checked.realisation.select(list(range(r)), [r + row for row in kept])
-    inputs = tuple(c for c in setup.inputs if c.name in posed.inputs)
     forces = [posed.plant.forces[j] for j in loads]
     diagnostics = {**noise.diagnostics, "prediction_ratio": checked.prediction_ratio}
     removed, added = np.zeros((len(MODES), len(kept))), np.zeros(len(kept))

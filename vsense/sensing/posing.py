@@ -6,19 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vsense.common.errors import InputError
-from vsense.common.notices import warn
 from vsense.common.samples import Array, read, spans
 from vsense.estimators.problem import Problem, Scales
 from vsense.estimators.realisation import Outputs
 from vsense.kalman import System, solve_lyapunov, spectral_radius
 from vsense.records import Signals
+from vsense.sensing.pieces import check_length, find_pieces
 from vsense.sensing.plant import Correction, Plant
 from vsense.sensing.setup import Setup
-
-_LONGEST_PIECE = 1 << 17
-# A longer gap is cut out of identification, because its fill is no longer like the signal.
-_LONGEST_FILL = 64
-_FEWEST_SAMPLES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +83,8 @@ def pose(
     names = tuple(sensors or (c.name for c in setup.sensors if c.name in usable))
     inputs = tuple(c.name for c in setup.inputs if c.name in usable)
     rate, r, m = signals.sample_rate / stride, len(names), len(setup.inputs)
-    pieces = _pieces(signals, names + inputs, rows or range(signals.length), stride)
-    _check_length(sum(map(len, pieces)), rate, setup.longest_period())
+    pieces = find_pieces(signals, names + inputs, rows or range(signals.length), stride)
+    check_length(sum(map(len, pieces)), rate, setup.longest_period())
     plant = setup.plant(rate, correction)
     sizes = np.array([signals.sd[name] or 1.0 for name in names + inputs])
     values = signals.values(names + inputs)
@@ -121,6 +116,9 @@ def pose(
         pieces,
         read_scaled,
     )
+    if any(name in signals.drift_cutoff for name in names):
+        cutoffs = np.array([signals.drift_cutoff.get(name, 0.0) for name in names])
+        problem = replace(problem, drift_hz=cutoffs)
     if correction and correction.noise:
         problem = replace(problem, prior=correction.noise.for_problem(problem))
     return Posed(problem, plant, setup, inputs, stride, state_scale)._with_plant(plant)
@@ -142,47 +140,3 @@ def _force_scales(plant: Plant, inputs: int, C: Array, H: Array) -> Array:
     groups = np.array([force.group for force in plant.forces])
     totals = (groups[:, None] == groups) @ powers
     return weights * np.sqrt(len(C) / np.where(totals > 0, totals, len(C)))
-
-
-def _pieces(signals: Signals, names: Sequence[str], rows: range, stride: int) -> tuple[range, ...]:
-    """The stretches between long gaps, in strided samples."""
-    edges = [rows.start, rows.stop]
-    if signals.has_gaps(names):
-        edges[1:1] = _long_gaps(signals, names, rows)
-    pieces = []
-    for start, stop in zip(edges[::2], edges[1::2], strict=True):
-        start, stop = -(-start // stride), -(-stop // stride)
-        cuts = np.linspace(start, stop, -(-(stop - start) // _LONGEST_PIECE) + 1).astype(int)
-        pieces += [range(a, b) for a, b in zip(cuts[:-1], cuts[1:], strict=True)]
-    longest = max(map(len, pieces), default=0)
-    return tuple(piece for piece in pieces if len(piece) >= min(longest, 2 * _FEWEST_SAMPLES))
-
-
-def _long_gaps(signals: Signals, names: Sequence[str], rows: range) -> list[int]:
-    """The start and stop of each stretch in which some channel has a long gap."""
-    missing, edges, inside = signals.missing(names), [], False
-    for span in spans(rows.stop, start=rows.start):
-        first = max(span.start - _LONGEST_FILL, rows.start)
-        block = read(missing, slice(first, min(span.stop + _LONGEST_FILL, rows.stop)))
-        window = np.ones(_LONGEST_FILL + 1)
-        gap = np.zeros(len(block), bool)
-        for column in block.T[block.sum(0) > _LONGEST_FILL]:
-            gap |= np.convolve(np.convolve(column, window, "valid") == len(window), window) > 0
-        own = gap[span.start - first : span.stop - first]
-        edges += (span.start + np.flatnonzero(np.diff(own, prepend=inside))).tolist()
-        inside = bool(own[-1])
-    return edges + [rows.stop] * inside
-
-
-def _check_length(samples: int, sample_rate: float, period: float) -> None:
-    needed = max(_FEWEST_SAMPLES, int(np.ceil(2 * period * sample_rate)))
-    if samples < needed:
-        raise InputError(
-            f"the record is too short: {samples} samples at {sample_rate:g} Hz are free of long "
-            f"gaps, and identifying the noise needs at least {needed}"
-        )
-    if samples < 10 * period * sample_rate:
-        warn(
-            f"The record holds only {samples / sample_rate / period:.1f} periods of the lowest "
-            "mode, so the identified noise and the error band are rough. Use a longer record."
-        )

@@ -48,8 +48,8 @@ class Setup(ABC):
         """The one rate at which the model holds, if it is not a continuous one."""
         return None
 
-    def is_truncated(self) -> bool:
-        """Whether the model has modes that were left out."""
+    def depends_on_rate(self) -> bool:
+        """Whether the records' sample rate decides which modes and forces are kept."""
         return False
 
 

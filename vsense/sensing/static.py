@@ -57,7 +57,9 @@ def static_model(problem: Problem, noise: NoiseModel, outputs: Outputs) -> Stati
     # A system with an integrator has no static response, and its records keep their mean.
     gains = C @ np.linalg.lstsq(np.eye(len(system.A)) - system.A, drives, rcond=1e-13)[0] + direct
     if isinstance(noise, Sources):
-        levels = [c.shape.density(np.zeros(1), problem.sample_rate)[0] for c in noise.components]
+        # The record shows its slowest frequencies, and a shape's value at 0 Hz is only a guess.
+        slowest = 2 * np.pi * np.arange(1, 3) / len(problem.y)
+        levels = [c.shape.density(slowest, problem.sample_rate).mean() for c in noise.components]
         forces = np.array([c.forces for c in noise.components]).T @ levels
         sensors = np.array([c.sensors for c in noise.components]).T @ levels
     else:

@@ -10,15 +10,13 @@ from scipy.sparse import csr_array
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.estimators.problem import ANYWHERE
+from vsense.sensing.anywhere import FEW_DOFS, force_points
 from vsense.sensing.plant import Correction, Force, Hold, Plant, discretise, smoothing
 from vsense.sensing.setup import Setup, make_channel, naming
 from vsense.sensing.tables import Layout, Load, Response
 from vsense.structure import ModalModel, Reduced, Structure, reduce_structure
-from vsense.structure.eigen import SMALL
 from vsense.structure.labels import direction_named, direction_of
 
-# Up to this many DOFs with mass, "anywhere" is a force on each. Above, it is one on each mode.
-_FEW_DOFS = 40
 _ORDERS = {"velocity": 1, "acceleration": 2}
 
 
@@ -39,7 +37,7 @@ class StructuralSetup(Setup):
     modal_forces: bool
     hold: Hold
     dofs: tuple[str, ...]
-    truncated: bool
+    is_large: bool
 
     def modal(self, sample_rate: float, correction: Correction | None = None) -> ModalModel:
         """The corrected modes that a record at this rate can show; the others act statically."""
@@ -89,8 +87,8 @@ class StructuralSetup(Setup):
         shaken = any(force.quantity == "ground-acceleration" for force in self.forces)
         return None if shaken else 1 / self.longest_period()
 
-    def is_truncated(self) -> bool:
-        return self.truncated
+    def depends_on_rate(self) -> bool:
+        return self.is_large
 
 
 def structural_setup(
@@ -126,17 +124,20 @@ def structural_setup(
         forces.append(force)
         columns.append(column)
     masses = structure.mass.diagonal()
-    each_dof = not layout.loads and np.count_nonzero(masses) <= _FEW_DOFS
+    is_small = np.count_nonzero(masses) <= FEW_DOFS
+    # A zero-order hold keeps the modes above the Nyquist frequency in use too.
+    in_use = up_to_hz if hold == "first-order" else None
+    points = {} if layout.loads else force_points(structure, modes, in_use)
     for name, measured_load in layout.inputs.items():
         # A measured input is never the whole force, and a force on each DOF allows for that.
-        if measured_load.is_ground or len(measured_load.at) > 1 or not each_dof:
+        if measured_load.is_ground or len(measured_load.at) > 1 or not (points and is_small):
             force, column = _load(structure, f"{name} unmeasured", measured_load, responses)
             forces.append(force)
             columns.append(column)
-    for i in np.flatnonzero(masses) if each_dof else ():
+    for i, weight in points.items():
         label = structure.dofs[i]
         unit = structure.si_unit(label, "force")
-        forces.append(Force(f"force {label}", ANYWHERE, float(np.sqrt(masses[i])), "force", unit))
+        forces.append(Force(f"force {label}", ANYWHERE, weight, "force", unit))
         columns.append((np.eye(1, len(masses), i)[0], np.zeros(len(responses))))
 
     outputs = np.reshape(rows, (len(rows), len(masses)))
@@ -150,10 +151,10 @@ def structural_setup(
         reduced,
         tuple(forces),
         np.reshape([direct for _, direct in columns], (len(columns), len(rows))).T,
-        not each_dof,
+        not points,
         hold,
-        structure.dofs if len(masses) <= _FEW_DOFS else (),
-        np.count_nonzero(masses) > SMALL,
+        structure.dofs if len(masses) <= FEW_DOFS else (),
+        not is_small,
     )
 
 

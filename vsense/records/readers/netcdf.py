@@ -153,7 +153,9 @@ def _series(variable: Any, along: int, across: int | None, path: Path) -> list[C
     def channel(place: int, name: str, unit: str) -> Channel:
         values = Lazy(partial(fetch, place), variable.shape[along], dtype)
         group = variable.name if across is not None else variable.group().path.strip("/")
-        return Channel(name, values, 0, unit, header=name, group=group)
+        # A name that netCDF forbids can stand only in the long name.
+        header = name if across is not None else str(getattr(variable, "long_name", name))
+        return Channel(name, values, 0, unit, header=header, group=group)
 
     if across is None:
         column = channel(0, name, unit)
