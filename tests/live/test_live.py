@@ -11,8 +11,10 @@ import xarray as xr
 
 import vsense
 from tests.chain_case import RATE, SENSORS, VIRTUAL, Chain, columns
+from vsense.common.notices import collect
 from vsense.project import identified_file
 from vsense.records import band_sections
+from vsense.sensing.live_levels import Levels
 
 CHAIN = Chain()
 NAMES = SENSORS + CHAIN.inputs
@@ -24,7 +26,7 @@ NO_LEVELS = dict.fromkeys(NAMES, 0.0)
 
 @pytest.fixture(scope="module")
 def identified():
-    return vsense.identify(CHAIN.project(estimator=WHITE), CHAIN.record(0))
+    return identify(CHAIN.project(estimator=WHITE), CHAIN.record(0))
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +37,12 @@ def gauged():
     project = CHAIN.project(
         sensors=table["sensors"] | gauge, virtual=table["virtual"], estimator=WHITE
     )
-    return project, vsense.identify(project, with_gauge(0, 6000))
+    return project, identify(project, with_gauge(0, 6000))
+
+
+def identify(project, record):
+    with collect():
+        return vsense.identify(project, record)
 
 
 def with_gauge(seed, samples):
@@ -135,7 +142,7 @@ def test_a_band_gives_the_truth_through_the_same_causal_filter():
     band, record = [1.0, 8.0], CHAIN.record(5)
     project = CHAIN.project(records={"band": band}, estimator=WHITE)
     wander = 300 * np.sin(0.1 * record["time"])
-    found = vsense.Live(vsense.identify(project, record), lag=50).update(
+    found = vsense.Live(identify(project, record), lag=50).update(
         record.assign(a3=record["a3"] + 1000 + wander)
     )
     sections = band_sections(band, RATE)
@@ -166,6 +173,28 @@ def test_a_steady_load_that_arrives_later_is_followed(gauged):
     assert float((found["d6"] - record["d6"].values)[4000:].mean()) == pytest.approx(0.25, rel=0.03)
 
 
+@pytest.mark.parametrize(
+    "tables",
+    [{"estimator": WHITE}, {"estimator": WHITE, "records": {"band": [1.0, 12.0]}}],
+    ids=["whole spectrum", "band"],
+)
+def test_samples_that_do_not_fit_the_identification_give_a_warning(tables):
+    live = vsense.Live(identify(CHAIN.project(**tables), CHAIN.record(0)))
+    data = columns(CHAIN.record(8, 12_288), NAMES)
+    data[8192:, :3] *= 9.81
+    with collect() as warnings:
+        stream(live, data, [0, 4000, 4100, 9000])
+    assert len(warnings) == 1 and "samples before 246 s do not fit" in warnings[0]
+
+
+def test_a_vibration_stays_out_of_an_accelerometers_level(identified):
+    """A plain mean of these twenty cycles or more would be off by up to 1.6% of the amplitude."""
+    levels = Levels(identified_file.from_dataset(identified), {}, memory=5000)
+    data = 9.81 + np.sin(2 * np.pi * 2 * np.arange(8000)[:, None] / RATE + np.arange(5))
+    found = levels.advance(levels.start(), data, 0)[1]
+    assert np.abs(found[500:, :3] - 9.81).max() < 5e-4
+
+
 def test_every_form_of_samples_gives_the_same(identified):
     record = CHAIN.record(7, 200)
     record["a1"][150] = np.nan
@@ -184,7 +213,7 @@ def test_every_form_of_samples_gives_the_same(identified):
 def test_plain_numbers_are_in_the_units_of_the_identified_record(identified):
     record = CHAIN.record(0)
     in_g = record.assign(a3=(record["a3"] / 9.80665).assign_attrs(units="g"))
-    live = vsense.Live(vsense.identify(CHAIN.project(estimator=WHITE), in_g))
+    live = vsense.Live(identify(CHAIN.project(estimator=WHITE), in_g))
     expected = vsense.Live(identified).update(columns(record, NAMES)[:500])
     np.testing.assert_allclose(live.update(columns(in_g, NAMES)[:500]).d6, expected.d6, atol=1e-6)
 

@@ -12,16 +12,20 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.errors import InputError, suggest
+from vsense.common.notices import collect, warn
 from vsense.common.samples import Array, spans
 from vsense.kalman.steady import check_mode
 from vsense.project import identified_file, live_file
+from vsense.project.appraisal import optimality_of
 from vsense.project.estimates_file import variables_of
 from vsense.project.live_samples import Intake
 from vsense.project.results import open_result
-from vsense.sensing.live import Stream
+from vsense.sensing.live import Memory, Stream
 
 _SHORTEST_MEMORY = 10
 _MOST_LAG_VALUES = 1 << 27
+# Prediction errors over their expected size. Calm weather may shrink them; so does g for m/s².
+_TOO_LARGE, _TOO_SMALL = 2.0, 0.2
 
 
 class Live:
@@ -60,7 +64,7 @@ class Live:
         _check_lag(lag, checked, len(found.states) * len(found.targets))
         if not isinstance(memory, Real) or not 0 < memory < math.inf:
             raise InputError(f"memory is {memory!r}. Give a number of seconds above 0")
-        self._intake = Intake(found, json.loads(dataset.attrs.get("record_units", "{}")))
+        self._intake: Intake = Intake(found, json.loads(dataset.attrs.get("record_units", "{}")))
         lines = {name: self._line(name, level) for name, level in (levels or {}).items()}
         self._options: dict[str, Any] = {"mode": checked, "lag": int(lag), "levels": lines}
         self._options |= {"memory": float(memory), "loads": bool(loads)}
@@ -70,8 +74,9 @@ class Live:
             for factor in [self._intake.factors[name]]
         }
         samples = max(float(memory) * found.sample_rate, _SHORTEST_MEMORY)
-        self._stream = Stream(found, checked, int(lag), in_si, samples)
-        self._memory = self._stream.start()
+        self._stream: Stream = Stream(found, checked, int(lag), in_si, samples)
+        self._memory: Memory = self._stream.start()
+        self._fits: bool = True
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -105,6 +110,9 @@ class Live:
         for rows in spans(len(data)):
             memory, values, sd = self._stream.advance(memory, data[rows])
             parts.append(np.stack([values, sd]))
+            memory, innovations = self._stream.due_for_check(memory)
+            if innovations is not None:
+                self._check(innovations, memory.count - len(memory.unchecked))
         estimates = self._dataset(*np.concatenate(parts, 1))
         self._memory = memory
         return estimates
@@ -124,6 +132,24 @@ class Live:
         live = cls(identified, **options)
         live._memory = memory
         return live
+
+    def _check(self, innovations: Array, end: int) -> None:
+        """The noise was identified once, so say when the samples no longer fit it."""
+        found, covariance = self._found, self._stream.kalman.innovation_covariance
+        with collect():
+            tests = optimality_of(found, innovations, covariance, self.channels[: len(covariance)])
+        if tests is None or tests.predicted_variance is None:
+            return
+        sizes = np.sqrt(tests.observed_variance / tests.predicted_variance)
+        misfits = np.flatnonzero((sizes > _TOO_LARGE) | (sizes < _TOO_SMALL))
+        if len(misfits) and self._fits:
+            listed = ", ".join(f"{self.channels[i]!r} {sizes[i]:.2g}" for i in misfits)
+            warn(
+                f"The samples before {end / found.sample_rate:.0f} s do not fit the model, "
+                "so do not rely on the error band. The errors in predicting these sensors, over "
+                f"their expected size, are: {listed}. Check the units, or identify again."
+            )
+        self._fits = not len(misfits)
 
     def _dataset(self, values: Array, sd: Array) -> xr.Dataset:
         """The estimates that follow those given out so far."""

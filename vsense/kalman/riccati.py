@@ -44,7 +44,8 @@ def riccati_residual(A: Array, C: Array, Q: Array, R: Array, S: Array, P: Array)
     scale = np.sqrt(np.abs(np.diag(terms)))
     weights = 1 / np.where(scale > 0, scale, np.inf)
     weights = np.outer(weights, weights)
-    return float(np.linalg.norm(residual * weights) / max(np.linalg.norm(terms * weights), 1.0))
+    size = float(np.linalg.norm(terms * weights))
+    return float(np.linalg.norm(residual * weights)) / max(size, 1.0)
 
 
 def solve_riccati(

@@ -144,7 +144,7 @@ def gappy_stretch(steady: Steady, belief: Belief, data: Array, mode: Mode) -> St
     on_drive = np.vstack([sensors.through[present], sensors.gather, targets.through])
     means = on_state @ belief.state + on_drive @ known
     mixing = np.hstack([on_state @ belief.excess, on_drive[:, sizes > 0] * sizes[sizes > 0]])
-    R = np.linalg.qr(mixing.T, mode="r")
+    R = np.asarray(np.linalg.qr(mixing.T, mode="r"))
     R *= np.where(np.diag(R) < 0, -1.0, 1.0)[:, None]
 
     p = int(present.sum())
@@ -160,9 +160,8 @@ def gappy_stretch(steady: Steady, belief: Belief, data: Array, mode: Mode) -> St
     values = (means[p + n :] + (to_targets * used) @ news).reshape(steps, q)
     unexplained = ((to_targets * ~used) ** 2).sum(1) + (left**2).sum(1)
     variances = steady.unsmoothed(steps) + unexplained.reshape(steps, q)
-    innovations = np.full(steps * r, np.nan)
-    innovations[present] = news
-    innovations = innovations.reshape(steps, r)
+    innovations = np.full((steps, r), np.nan)
+    innovations[present.reshape(steps, r)] = news
     innovations[np.isnan(innovations).any(1)] = np.nan
     shared = left[:, : excess.shape[1]].copy()
 

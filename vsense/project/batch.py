@@ -55,9 +55,10 @@ def estimate_all(
     fresh = {} if job.force else stamps.unchanged()
     stale = {name: path for name, path in records.items() if name not in fresh}
     outcome = run_all(partial(_estimate, identify), job, stale, jobs, scheduler)
-    done = outcome.done | {
+    skipped: dict[str, dict[str, Any]] = {
         name: {"warnings": warnings, "skipped": True} for name, warnings in fresh.items()
     }
+    done = outcome.done | skipped
     stamps.store({name: result["warnings"] for name, result in done.items()})
     return Outcome({name: done[name] for name in records if name in done}, outcome.failed)
 

@@ -92,7 +92,7 @@ class Series:
     def _read(self, rows: slice) -> Iterator[tuple[str, dict[str, str], Array]]:
         estimates = self.estimates
         values = self.signals.to_record_axis(estimates.values, rows)
-        sds = estimates.sd and np.abs(self.signals.to_record_axis(estimates.sd, rows))
+        sds = np.abs(self.signals.to_record_axis(estimates.sd, rows)) if estimates.sd else None
         return variables_of(((i, estimates.targets[i]) for i in self.columns), values, sds)
 
 

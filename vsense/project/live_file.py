@@ -18,7 +18,7 @@ from vsense.sensing.live import Memory
 from vsense.sensing.live_levels import Tracked
 
 LIVE_FORMAT = 1
-_OWN_ARRAYS = ("ready", "static", "ringing", "doubt")
+_OWN_ARRAYS = ("ready", "static", "ringing", "doubt", "unchecked")
 
 
 def write(path: Path, identified: xr.Dataset, options: dict[str, Any], memory: Memory) -> None:
@@ -52,10 +52,12 @@ def read(path: Path) -> tuple[xr.Dataset, dict[str, Any], Memory]:
 
 
 def _split(flat: Array, shapes: list[list[int]]) -> list[Array]:
-    if not np.isfinite(flat).all():
-        raise ValueError("some values are not finite")
     ends = np.cumsum([math.prod(shape) for shape in shapes])[:-1]
-    return [x.reshape(shape) for x, shape in zip(np.split(flat, ends), shapes, strict=True)]
+    arrays = [x.reshape(shape) for x, shape in zip(np.split(flat, ends), shapes, strict=True)]
+    # Only the samples, which come last, may have gaps.
+    if not all(np.isfinite(array).all() for array in arrays[:-1]):
+        raise ValueError("some values are not finite")
+    return arrays
 
 
 def _memory(count: int, arrays: list[Array]) -> Memory:

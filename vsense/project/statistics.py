@@ -81,7 +81,9 @@ class Statistics:
             shaped = (("record", axis), values) if axis else ("record", values[:, 0])
             variables[name] = (*shaped, meaning)
         variables |= {name: _text("record", self._texts[name], name) for name in ("grade", "fault")}
-        coordinates = {axis: _text(axis, list(labels[axis]), axis) for axis in labels if axis}
+        coordinates: dict[str, Any] = {
+            axis: _text(axis, list(labels[axis]), axis) for axis in labels if axis
+        }
         coordinates["record"] = _text("record", self._texts["record"], "record")
         if "channel" in labels:
             units = [self._units[channel] for channel in labels["channel"]]

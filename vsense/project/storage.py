@@ -105,7 +105,10 @@ def write_plain(dataset: xr.Dataset, path: Path) -> None:
             if is_text:
                 # CF keeps a plain coordinate for numbers, and takes labels as characters.
                 longest = max((len(text.encode()) for text in variable.values), default=0)
-                axes += (file.createDimension(f"{name}_length", max(longest, 1)).name,)
+                # xarray reads the digits in this name as the length, when it saves the file again.
+                axes += (f"string{max(longest, 1)}",)
+                if axes[-1] not in file.dimensions:
+                    file.createDimension(axes[-1], max(longest, 1))
                 attributes = {**attributes, "_Encoding": "utf-8"}
             stored = file.createVariable(str(name), "S1" if is_text else variable.dtype, axes)
             stored.setncatts(attributes)

@@ -21,7 +21,8 @@ def write_summary(prepared: Prepared, failed: Mapping[str, str]) -> None:
     """Write `summary.json` and the statistics, once every record has finished or failed."""
     job, in_full = prepared.job, len(prepared.records) <= MOST_IN_FULL
     statistics, fatigue = Statistics(), job.fatigue and _FatigueTotals(job.fatigue)
-    entries, inputs, estimator = [], {}, None
+    inputs: dict[str, str] = {}
+    entries, estimator = [], None
     for name in prepared.records:
         if name in failed:
             statistics.add_failed(name, failed[name])

@@ -13,6 +13,8 @@ from vsense.records import band_sections
 from vsense.sensing.identification import Identification
 from vsense.sensing.live_levels import Levels, Tracked
 
+_STEPS_IN_A_CHECK = 4096
+
 
 @dataclass(frozen=True, eq=False)
 class Memory:
@@ -24,6 +26,7 @@ class Memory:
     ready : (rows, 2, targets), the values and variances that wait only for the lag to pass
     static : (rows, 2, targets), the static part of the samples that have not been given out
     ringing, doubt : the band filter's state, and the unsteady variance that it still carries
+    unchecked : (rows, channels), the samples without their levels since the last check
     """
 
     count: int
@@ -33,6 +36,7 @@ class Memory:
     static: Array
     ringing: Array
     doubt: Array
+    unchecked: Array
 
 
 class Stream:
@@ -50,10 +54,10 @@ class Stream:
         levels: Mapping[str, tuple[float, float]],
         memory: float,
     ) -> None:
-        self._kalman, self._mode, self._lag = found.filter(), mode, lag
+        self.kalman, self._mode, self._lag = found.filter(), mode, lag
         self._levels, self._stride = Levels(found, levels, memory), found.stride
-        self._smoother = self._kalman.fixed_lag(lag // found.stride)
-        self._steady = np.diag(self._kalman.error_covariance(mode))
+        self._smoother = self.kalman.fixed_lag(lag // found.stride)
+        self._steady = np.diag(self.kalman.error_covariance(mode))
         self._sections = np.empty((0, 6))
         if found.band:
             self._sections = np.tile(band_sections(found.band, found.sample_rate), (2, 1))
@@ -64,24 +68,26 @@ class Stream:
         self._found = found
 
     def start(self) -> Memory:
-        q, window = len(self._found.targets), self._smoother.start(self._kalman.unknown_start)
+        q, window = len(self._found.targets), self._smoother.start(self.kalman.unknown_start)
         nothing, ringing = np.empty((0, 2, q)), np.zeros((len(self._sections), 2, q))
-        windows = (window,) * self._stride
-        return Memory(0, self._levels.start(), windows, nothing, nothing, ringing, np.zeros(q))
+        tracked, windows = self._levels.start(), (window,) * self._stride
+        unchecked = np.empty((0, len(tracked.held)))
+        return Memory(0, tracked, windows, nothing, nothing, ringing, np.zeros(q), unchecked)
 
     def advance(self, memory: Memory, data: Array) -> tuple[Memory, Array, Array]:
         """For one or more samples [y, u], the next memory and the values and sds that are due."""
         first, stride = memory.count, self._stride
         tracked, levels, static = self._levels.advance(memory.tracked, data, first)
-        windows, ready = list(memory.windows), np.empty_like(static)
+        data, windows, ready = data - levels, list(memory.windows), np.empty_like(static)
         for offset in range(min(stride, len(data))):
             phase, rows = (first + offset) % stride, slice(offset, None, stride)
             windows[phase], ready[rows, 0], ready[rows, 1] = self._filter(
-                windows[phase], data[rows] - levels[rows]
+                windows[phase], data[rows]
             )
         ready = ready[max(self._smoother.lag * stride - first, 0) :]
         ready, static = np.vstack([memory.ready, ready]), np.vstack([memory.static, static])
         memory = replace(memory, count=first + len(data), tracked=tracked, windows=tuple(windows))
+        memory = replace(memory, unchecked=np.vstack([memory.unchecked, data]))
         return self._give(replace(memory, ready=ready, static=static), len(static) - self._lag)
 
     def remaining(self, memory: Memory) -> tuple[Array, Array]:
@@ -94,12 +100,36 @@ class Stream:
         ready = np.vstack([memory.ready, waiting[max(len(waiting) - count, 0) :]])
         return self._give(replace(memory, ready=ready), len(ready))[1:]
 
+    def due_for_check(self, memory: Memory) -> tuple[Memory, Array | None]:
+        """The innovations of the last full block, if there is one, as a whole record gives them."""
+        size, r = _STEPS_IN_A_CHECK * self._stride, len(self._found.sensors)
+        end = len(memory.unchecked) // size * size
+        if not end:
+            return memory, None
+        block, innovations = memory.unchecked[end - size : end], np.empty((size, r))
+        for phase in range(self._stride):
+            y, u = np.hsplit(block[phase :: self._stride], [r])
+            innovations[phase :: self._stride] = self.kalman.estimate(y, u, "predicted").innovations
+        if self._found.band:
+            from scipy.signal import sosfiltfilt
+
+            once = self._sections[: len(self._sections) // 2]
+            passed = sosfiltfilt(
+                once, np.nan_to_num(innovations), axis=0, padtype="even", padlen=size // 2
+            )
+            innovations = np.where(np.isnan(innovations), np.nan, passed)
+            # What lies outside the band leaks into it at the block's ends.
+            innovations = innovations[size // 8 : -size // 8]
+        return replace(memory, unchecked=memory.unchecked[end:].copy()), innovations[
+            :: self._stride
+        ]
+
     def _filter(self, window: Window, data: Array) -> tuple[Window, Array, Array]:
         if self._smoother.lag:
             return self._smoother.advance(window, data)
         r, mode = len(self._found.sensors), self._mode
         start = Belief(window.state, window.excess)
-        found = self._kalman.estimate(
+        found = self.kalman.estimate(
             data[:, :r], data[:, r:], "filtered" if mode == "smoothed" else mode, start
         )
         return self._smoother.start(found.after), found.values, found.variances
@@ -131,7 +161,7 @@ class Stream:
 
     def _between_modes(self, found: Identification) -> Identification:
         """With the lag's out-of-band variance, which lies between filtered and smoothed."""
-        best = np.diag(self._kalman.error_covariance("smoothed"))
+        best = np.diag(self.kalman.error_covariance("smoothed"))
         lagged, filtered = self._smoother.variances[[0, -1]] - best
         share = np.clip(lagged / np.where(filtered > 0, filtered, np.inf), 0, 1)
         outside = found.out_of_band.copy()

@@ -10,6 +10,9 @@ from vsense.sensing.estimate import static_part
 from vsense.sensing.identification import Identification
 from vsense.sensing.static import has_mean
 
+# Running means in a row. One alone lets 1 / (ω t) of a vibration through, and a filter can be so
+# sensitive to an accelerometer's level that its error grows sixfold.
+_STAGES = 3
 # The static part is solved this many times in one memory, and held in between.
 _UPDATES = 500
 # The share of a memory for which the identified record's means count at the start.
@@ -20,13 +23,14 @@ _LEARNING_PERIODS = 5
 
 @dataclass(frozen=True, eq=False)
 class Tracked:
-    """What is known of the c sensors' and inputs' levels, each (c,) and in SI.
+    """What is known of the c sensors' and inputs' levels, in SI.
 
     Attributes
     ----------
-    means, weights : the running means, and the samples in them
-    latest : the number of each channel's last sample that had a value
-    held, silent : the levels at the last update of the static part, and which it left out
+    means : (stages, c), each the running mean of the one before
+    weights : (c,), the samples in them
+    latest : (c,), the number of each channel's last sample that had a value
+    held, silent : (c,), the levels at the static part's last update, and which it left out
     """
 
     means: Array
@@ -61,7 +65,8 @@ class Levels:
     def start(self) -> Tracked:
         stored = np.array([self._found.means[name] for name in self._names])
         weights = self._is_static * np.ceil(_STORED_WEIGHT * self._memory)
-        return Tracked(stored, weights, np.zeros(len(stored)), stored, np.zeros(len(stored), bool))
+        means = np.tile(stored, (_STAGES, 1))
+        return Tracked(means, weights, np.zeros(len(stored)), stored, np.zeros(len(stored), bool))
 
     def advance(self, before: Tracked, data: Array, first: int) -> tuple[Tracked, Array, Array]:
         """The levels, (N, c), of the samples from number `first`, and the targets' static part.
@@ -71,7 +76,11 @@ class Levels:
         """
         numbers, present = first + np.arange(len(data))[:, None], ~np.isnan(data)
         weights = np.minimum(before.weights + present.cumsum(0), self._memory)
-        means = self._running_means(before, data, present / np.maximum(weights, 1))
+        # With this gain the first samples fade like the last, so that no cycle is cut off sharply.
+        gains, means, ends = present * _STAGES / (weights + _STAGES - 1), data, []
+        for mean in before.means:
+            means = self._running_means(mean, means, gains)
+            ends.append(means[-1])
         levels = np.where(self._followed, means, self._lines[0] + self._lines[1] * numbers)
         latest = np.maximum.accumulate(np.where(present, numbers, before.latest))
         silent = self._is_sensor & self._followed & (numbers - latest > self._memory)
@@ -79,18 +88,18 @@ class Levels:
         which = updates.cumsum()
         held = np.vstack([before.held, levels[updates]])
         silent = np.vstack([before.silent, silent[updates]])
-        after = Tracked(means[-1], weights[-1], latest[-1], held[-1], silent[-1])
+        after = Tracked(np.array(ends), weights[-1], latest[-1], held[-1], silent[-1])
         static = self._static(np.where(silent, np.nan, held))
         levels = np.where(weights < self._learning, np.nan, levels)
         return after, np.where(self._is_static, held[which], levels), static[which]
 
-    def _running_means(self, before: Tracked, data: Array, gains: Array) -> Array:
+    def _running_means(self, mean: Array, data: Array, gains: Array) -> Array:
         """m(k) = m(k-1) + gain(k) (x(k) - m(k-1)), with a gain of 1 for a channel's first value."""
         opening = gains == 1
-        mean = np.where(opening.any(0), np.where(opening, data, 0).sum(0), before.means)
+        mean = np.where(opening.any(0), np.where(opening, data, 0).sum(0), mean)
         gains, means = np.where(opening, 0, gains), np.empty_like(data)
         # In pieces over which the product of 1 - gain cannot underflow.
-        for rows in spans(len(data), int(100 * self._memory)):
+        for rows in spans(len(data), int(30 * self._memory)):
             kept = (1 - gains[rows]).cumprod(0)
             news = np.where(gains[rows] > 0, gains[rows] * (data[rows] - mean), 0)
             means[rows] = mean + kept * (news / kept).cumsum(0)
