@@ -1,6 +1,7 @@
 """Linear recursions run as a few matrix products."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from vsense.common.samples import Array, spans
 
 # Samples in one pass, few enough that its arrays stay in the processor's cache.
 _PASS_VALUES = 1 << 19
-_FEWEST_BLOCKS = 256
+_FEWEST_BLOCKS = 1024
+_GROUP = 8
 # Outputs from which one sample's product runs at full speed, so that its zeros can be left out.
 _WIDE = 48
 
@@ -57,18 +59,21 @@ def lift(F: Array, G: Array, H: Array, K: Array, length: int) -> Block:
 class Recursion:
     """x(k+1) = F x + G v with the output H x + K v, for long v.
 
-    A block of samples is one matrix product. The blocks' first states are a shorter recursion,
-    which is halved again and again, so that no Python loop runs over the samples.
+    A block of samples is one matrix product. The first states of all groups of blocks are a
+    shorter recursion, which is halved again and again. The groups then step through their blocks
+    side by side, so that no Python loop runs over the samples.
     """
 
     def __init__(self, F: Array, G: Array, H: Array, K: Array) -> None:
         self._matrices = (F, G, H, K)
         n, (outputs, inputs) = len(F), K.shape
-        # The work for a sample is b inputs outputs + 2 n² / b, and small products run slowly.
-        best = np.sqrt(2 * (n * n + 300) / max(inputs * outputs, 1))
+        # The work for a sample is b inputs outputs + 1.25 n² / b, and small products run slowly.
+        # Wide outputs leave out half of the first term.
+        work = max(inputs * outputs, 1) / (2 if outputs >= _WIDE else 1)
+        best = np.sqrt(1.25 * (n * n + 500) / work)
         self._length = int(np.clip(np.round(best), 2, 32))
         self._plans: dict[tuple[int, int, bool], _Plan] = {}
-        self._squares = [flushed(np.linalg.matrix_power(F, self._length)).T.copy()]
+        self._squares = [flushed(np.linalg.matrix_power(F, self._length * _GROUP)).T.copy()]
         self._pass = self._length * max(
             _PASS_VALUES // (self._length * (inputs + outputs) + n), _FEWEST_BLOCKS
         )
@@ -114,20 +119,26 @@ class Recursion:
             both = np.hstack([block.observe, block.through[:, taken]])
             parts = np.split(order * outputs + np.arange(outputs), [cut], axis=1)
             weights = [_in_strips(both, part) for part in parts]
-            self._plans[key] = _Plan(block.advance, block.gather[:, taken].T.copy(), weights)
+            self._plans[key] = _Plan(
+                np.hstack([block.advance, block.gather[:, taken]]).T.copy(), weights
+            )
         return self._plans[key]
 
     def _blocks(self, plan: "_Plan", stacked: Array, state: Array) -> tuple[Array, Array]:
         """Each block's first state and v side by side, and the state after the last block."""
-        n = len(state)
+        n, later = len(state), (len(stacked) - 1) // _GROUP
         joint = np.empty((len(stacked), n + stacked.shape[1]))
-        joint[:, n:] = stacked
-        forcing = joint[:, n:] @ plan.gather
-        self._scan(forcing, state, joint[:, :n], 0)
-        return joint, plan.advance @ joint[-1, :n] + forcing[-1]
+        joint[:, n:], joint[0, :n] = stacked, state
+        if later:
+            forcing = np.zeros((later + 1, n))
+            np.matmul(_rows_of(stacked[: later * _GROUP], _GROUP), plan.gather, out=forcing[:-1])
+            self._scan(forcing, state, joint[::_GROUP, :n], 0)
+        for i in range(1, min(_GROUP, len(joint))):
+            joint[i::_GROUP, :n] = joint[i - 1 : -1 : _GROUP] @ plan.advance
+        return joint, joint[-1] @ plan.advance
 
     def _scan(self, forcing: Array, state: Array, states: Array, level: int) -> None:
-        """Fill `states` with x(i), where x(i+1) = x(i) F' + forcing(i) over 2^level blocks."""
+        """Fill `states` with x(i), where x(i+1) = x(i) F' + forcing(i) over 2^level groups."""
         if len(self._squares) == level:
             self._squares.append(flushed(self._squares[-1] @ self._squares[-1]))
         step, pairs = self._squares[level], len(forcing) // 2
@@ -144,11 +155,16 @@ class Recursion:
 
 @dataclass(frozen=True, eq=False)
 class _Plan:
-    """A `Block` for rows of samples. The weights take [x, v] to each part of the outputs."""
+    """Matrices that take [x, v] to the next x and to each part of the outputs."""
 
     advance: Array
-    gather: Array
     weights: list[list[Array]]
+
+    @cached_property
+    def gather(self) -> Array:
+        """From the v of a group of blocks to the state after it."""
+        n = self.advance.shape[1]
+        return powers(self.advance[n:], self.advance[:n], _GROUP)[::-1].reshape(-1, n)
 
 
 def _rows_of(samples: Array, length: int) -> Array:

@@ -17,7 +17,6 @@ from vsense.common.units import cf_unit, si_factor
 from vsense.records import Channel, Signals
 from vsense.sensing.estimate import Estimates
 
-
 # CF knows no time without an origin. UDUNITS reads "Since" in any case, while xarray makes dates
 # only of "since", and so keeps the record's plain seconds.
 ELAPSED = {
