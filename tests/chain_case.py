@@ -89,7 +89,7 @@ class Chain:
         """A project in memory, for `vsense.identify` and `vsense.estimate`."""
         return project_from_table(self.table(**tables), Path("nowhere/project.toml"))
 
-    def write(self, folder, records, **tables):
+    def write(self, folder, records, /, **tables):
         """A project on disk, with records given by their stems."""
         import tomli_w
 

@@ -9,7 +9,7 @@ from vsense.common.errors import InputError, suggest
 
 
 def init(folder: str | os.PathLike[str], example: str | None = None) -> Path:
-    """Write a commented project, or a shipped example, and give its file. Nothing is overwritten."""
+    """Write a commented project, or an example, and give its file. Nothing is overwritten."""
     from vsense.project.storage import Staging
 
     folder, known = Path(folder), examples()

@@ -48,13 +48,13 @@ class Family:
 class Fitted:
     """The likeliest parameters, their covariance, and the scatter of the data over chance.
 
-    `noise` is that of the first record.
+    `noises` are those of the records.
     """
 
     parameters: Array
     covariance: Array
     dispersion: float
-    noise: Sources
+    noises: list[Sources]
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,9 +148,8 @@ def _fit(family: Family) -> Fitted:
     for _ in range(2):
         joint = _descend(_whitened(joint, full, MOST_COLOURS), full, 0.1)
     covariance = np.linalg.inv(joint.derivatives[1])[: len(zero), : len(zero)]
-    first = joint.noises[0]
-    noise = as_sources(first.problem, pruned(first), first.smooth)
-    return Fitted(joint.parameters, joint.caution * covariance, joint.caution, noise)
+    found = [as_sources(noise.problem, pruned(noise), noise.smooth) for noise in joint.noises]
+    return Fitted(joint.parameters, joint.caution * covariance, joint.caution, found)
 
 
 def _best_of(joint: _Joint, changes: Array, reaches: list[Reach]) -> _Joint:

@@ -49,7 +49,7 @@ def add_colours(fit: Mixture, reach: Reach, most: int) -> Mixture:
 
 
 def _better_hold(fit: Mixture, reach: Reach, price: float) -> Mixture:
-    """With forces smooth or straight between samples. Smooth ones cost states, and must earn them."""
+    """With forces smooth or straight between samples. Smooth ones must earn their states."""
     if fit.problem.smoothing is None:
         return fit
     other = Mixture.of(fit.problem, fit.data, fit.terms, not fit.smooth)

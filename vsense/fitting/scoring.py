@@ -31,7 +31,7 @@ P = TypeVar("P", bound=Point)
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """For each parameter: its bounds, its longest step, and whether it is a variance's logarithm."""
+    """For each parameter: its bounds, its longest step, and whether it is a log variance."""
 
     lower: Array
     upper: Array

@@ -13,7 +13,7 @@ _MOST_PASSES = 4
 
 
 def bin_width(problem: Problem) -> float:
-    """Relative to a bin's frequency. Many sensors get wider ones, as the cost goes with their cube."""
+    """Relative to a bin's frequency. The cost goes with the cube of the sensors."""
     return 0.01 * float(np.clip(len(problem.sensors) / 8, 1, 3))
 
 

@@ -71,9 +71,9 @@ class Whittle:
         sums = pairs @ (overlaps.real**2 + overlaps.imag**2).reshape(K, P * P)
         table = np.empty((b, P, b, P))
         table[rows, :, others] = table[others, :, rows] = sums.reshape(-1, P, P)
-        table = table.reshape(b * P, b * P)
         spread = _spread(slopes)
-        return spread @ (slopes.curves * counts @ pull).ravel(), spread @ table @ spread.T
+        gradient = spread @ (slopes.curves * counts @ pull).ravel()
+        return gradient, spread @ table.reshape(b * P, b * P) @ spread.T
 
     def by_model(self, changes: Iterable[Transfer], slopes: Slopes) -> tuple[Array, Array, Array]:
         """For parameters that change the transfer at the given rates: the gradient, (a,), the

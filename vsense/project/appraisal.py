@@ -56,7 +56,7 @@ def appraise_channels(
     """For each virtual channel its statistics and, against a reference, its scores."""
     tallies = [_Tally(channel, signals, fatigue) for channel in found.virtual]
     for rows in spans(signals.length):
-        values, sds = estimates.values[rows], estimates.sd and estimates.sd[rows]
+        values, sds = estimates.values[rows], None if estimates.sd is None else estimates.sd[rows]
         for i, tally in enumerate(tallies):
             tally.add(rows, values[:, i], None if sds is None else sds[:, i])
     channels = {tally.channel.name: tally.result() for tally in tallies}
@@ -130,7 +130,7 @@ class _Tally:
     def add(self, rows: slice, values: Array, sd: Array | None) -> None:
         size = unit_size(self.channel)
         values, sd = values / size, None if sd is None else sd / size
-        self._sums += values.sum(), values @ values, np.nan if sd is None else sd @ sd
+        self._sums += np.array([values.sum(), values @ values, np.nan if sd is None else sd @ sd])
         self._low, self._high = min(self._low, values.min()), max(self._high, values.max())
         reference = reference_of(self.channel, self._signals, rows)
         if reference is not None:

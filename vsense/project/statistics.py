@@ -90,7 +90,11 @@ class Statistics:
             coordinates["unit"] = _text("channel", units, "unit of the channel")
         if any(self._texts["start"]):
             starts = np.array(self._texts["start"], "datetime64[ns]")
-            coordinates["start"] = ("record", starts, {"long_name": "time of the first sample"})
+            # CF 1.8 has no 64-bit integers. A float holds microseconds for 285 years.
+            origin = np.nanmin(starts).astype("datetime64[D]")
+            stored = {"dtype": "f8", "units": f"microseconds since {origin}"}
+            meaning = {"long_name": "time of the first sample", "standard_name": "time"}
+            coordinates["start"] = xr.Variable("record", starts, meaning, stored)
         return xr.Dataset(variables, coordinates, attributes)
 
     def _add_texts(self, **cells: str | None) -> None:

@@ -1,0 +1,83 @@
+"""What a sensor's faults cost on the chain."""
+
+import numpy as np
+import pytest
+
+import vsense
+from tests.chain_case import SENSORS, VIRTUAL, Chain, columns, mean_nrmse
+from vsense.analysis import score
+
+pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
+
+CHAIN = Chain()
+CLEAN = CHAIN.record(2)
+
+
+@pytest.fixture
+def record():
+    return CLEAN.copy(deep=True)
+
+
+def cost(record):
+    return CHAIN.error(record, "smoothed") / CHAIN.error(CLEAN, "smoothed") - 1
+
+
+def test_a_gap_and_scattered_missing_values_cost_under_5_percent(record):
+    rng = np.random.default_rng(0)
+    record["a3"][4000:4040] = np.nan
+    for name in SENSORS:
+        record[name][rng.random(10_000) < 0.005] = np.nan
+    assert cost(record) < 0.05
+
+
+def test_the_band_widens_in_a_gap_and_holds_the_truth(record):
+    for name in SENSORS:
+        record[name][4000:4500] = np.nan
+    estimate = vsense.estimate(CHAIN.project(), record)
+    assert estimate.d4_sd[4250] > 5 * estimate.d4_sd[2000]
+    assert estimate.d4_sd[5000] == pytest.approx(estimate.d4_sd[2000].item(), rel=1e-3)
+    assert (abs(estimate.d4 - CLEAN.d4) < 3 * estimate.d4_sd)[4000:4500].all()
+
+
+def test_offsets_of_five_standard_deviations_cost_under_3_percent(record):
+    for name in SENSORS:
+        record[name] += 5 * record[name].std()
+    assert abs(cost(record)) < 0.03
+
+
+def test_a_wandering_accelerometer_is_not_taken_for_a_slow_load(record):
+    rng = np.random.default_rng(0)
+    for name in SENSORS:
+        walk = rng.standard_normal(10_000).cumsum()
+        record[name] += walk / walk.std() * record[name].std().item()
+    estimate = vsense.estimate(CHAIN.project(), record)
+    scores = score(estimate.d4.values, CLEAN.d4.values, estimate.d4_sd.values)
+    assert scores["nrmse"] < 0.25
+    assert scores["coverage"] > 0.9
+
+
+@pytest.mark.parametrize("fault", ["dead", "duplicate"])
+def test_a_useless_channel_is_named_and_the_others_serve(record, fault):
+    identified = vsense.identify(CHAIN.project(), CLEAN)
+    record["a3"] = 0 * record.a3 if fault == "dead" else record.a1
+    two = {name: CHAIN.table()["sensors"][name] for name in ("a1", "a5")}
+    best = CHAIN.error(CLEAN, "smoothed", sensors=two)
+    for stored in (None, identified):
+        with pytest.warns(vsense.VsenseWarning, match=f"'a3' is left out.*{fault}"):
+            estimate = vsense.estimate(CHAIN.project(), record, stored)
+        error = mean_nrmse(columns(estimate, VIRTUAL), columns(CLEAN, VIRTUAL))
+        assert error == pytest.approx(best, rel=0.03)
+
+
+def test_sensors_that_never_work_together_still_give_an_estimate(record):
+    record["a3"][:5000] = record["a1"][5000:] = np.nan
+    with pytest.warns(vsense.VsenseWarning, match="its long gaps"):
+        assert CHAIN.error(record, "smoothed") < 0.2
+
+
+def test_many_missing_values_leave_the_band_honest(record):
+    rng = np.random.default_rng(0)
+    for name in SENSORS:
+        record[name][rng.random(10_000) < 0.05] = np.nan
+    estimate = vsense.estimate(CHAIN.project(), record)
+    assert score(estimate.d4.values, CLEAN.d4.values, estimate.d4_sd.values)["coverage"] > 0.9
