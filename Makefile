@@ -1,0 +1,36 @@
+# Each target builds .venv first if it has to. Choose an interpreter with `make PYTHON=python3.12`.
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+else
+PYTHON ?= python3
+BIN := .venv/bin
+endif
+
+.PHONY: demo test lint bench accuracy
+
+demo: .venv/with-readers
+	$(BIN)/vsense run projects/chain
+
+test: .venv/with-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: .venv/with-test .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/with-test .venv/with-bench
+	$(BIN)/python -m tests.benchmarks
+
+accuracy: .venv/with-test
+	$(BIN)/python -m tests.benchmarks.accuracy
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+# One stamp for each extra that is installed.
+.venv/with-%: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -c "open('$@', 'w').close()"
