@@ -11,7 +11,9 @@ import xarray as xr
 import vsense
 from tests.batch.conftest import NAMES, assert_same_results, run, write, written
 from tests.chain_case import VIRTUAL, Chain
+from vsense.common import spool
 from vsense.common.notices import collect
+from vsense.kalman import sweep
 from vsense.project import job, summary
 from vsense.project.statistics import as_cell
 
@@ -140,3 +142,32 @@ def test_a_large_run_has_a_shorter_summary_with_the_same_figures(serial, project
         for key in ("del", "reference_del", "cycles"):
             assert short["fatigue"][name][key] == pytest.approx(total[key], rel=1e-12)
     assert run(project, stages="report").report.is_file()
+
+
+def test_a_warning_that_records_share_is_given_once(project):
+    for name in NAMES[:3]:
+        path = project / "records" / f"{name}.nc"
+        xr.load_dataset(path).assign(a3=lambda record: 0 * record["a3"]).to_netcdf(path)
+    with collect() as warnings:
+        vsense.run(project, stages=("identify", "estimate"))
+    (message,) = [message for message in warnings if "'a3' is left out" in message]
+    assert "r0.nc and 2 more: " in message
+
+
+@pytest.mark.parametrize("mode", ["filtered", "smoothed"])
+def test_a_record_in_chunks_on_disk_gives_the_estimates_of_one_in_memory(serial, mode, monkeypatch):
+    record, folder, identified = (
+        Chain().record(7, 5000),
+        serial.folder.parent,
+        serial.identified("r0"),
+    )
+    record["a1"][1000:1040] = np.nan
+    with collect():
+        whole = vsense.estimate(folder, record, identified, mode=mode)
+        monkeypatch.setattr(spool, "LARGEST_IN_MEMORY", 0)
+        monkeypatch.setattr(sweep, "CHUNK", 1024)
+        chunked = vsense.estimate(folder, record, identified, mode=mode)
+    for name, values in whole.items():
+        np.testing.assert_allclose(
+            chunked[name], values, rtol=0, atol=1e-9 * abs(values).max().item()
+        )

@@ -1,6 +1,7 @@
 """The main job, and its stages."""
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -94,9 +95,12 @@ def run(
 
 def _finish(prepared: Prepared, outcome: Outcome) -> None:
     """Pass on the warnings, and the fault if no record is left."""
-    messages = list(prepared.warnings)
+    messages, sharing = list(prepared.warnings), defaultdict(list)
     for name, details in outcome.done.items():
-        messages += [f"{prepared.records[name]}: {message}" for message in details["warnings"]]
+        for message in details["warnings"]:
+            sharing[message].append(prepared.records[name])
+    for message, (path, *others) in sharing.items():
+        messages.append(f"{path}{f' and {len(others)} more' if others else ''}: {message}")
     for message in messages[:_MOST_WARNINGS]:
         warn(message)
     if len(messages) > _MOST_WARNINGS:
