@@ -1,4 +1,4 @@
-"""Print what one `vsense.run` costs, as JSON. Arguments: PROJECT OUT JOBS STAGE ..."""
+"""Print what one `vsense.run` costs, as JSON. Arguments: PROJECT OUT JOBS"""
 
 import json
 import sys
@@ -24,9 +24,11 @@ def peak_bytes():
 
 
 if __name__ == "__main__":
-    project, out, jobs, *stages = sys.argv[1:]
+    project, out, jobs = sys.argv[1:]
     clock, processor = time.perf_counter(), time.process_time()
     with collect():
-        run(project, out, stages=stages, jobs=int(jobs))
+        run(project, out, stages=("identify", "estimate"), jobs=int(jobs))
+        records = time.perf_counter() - clock
+        run(project, out, stages="report")
     cost = {"clock": time.perf_counter() - clock, "processor": time.process_time() - processor}
-    print(json.dumps(cost | {"bytes": peak_bytes()}))
+    print(json.dumps(cost | {"records": records, "bytes": peak_bytes()}))

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import xarray as xr
@@ -63,14 +64,28 @@ def many():
         folder = chain.write(Path(name), {})
         for seed in range(RECORDS):
             chain.record(seed).to_netcdf(folder / "records" / f"{seed:04}.nc")
-        one, two = (_run(folder, f"jobs{jobs}", jobs)["clock"] for jobs in (1, 2))
-        again = _run(folder, "jobs2", 2, ("identify", "estimate"))["clock"]
+        one, two, again = (_run(folder, f"jobs{jobs}", jobs) for jobs in (1, 2, 2))
         _check_equal(*(vsense.Results(folder / f"jobs{jobs}") for jobs in (1, 2)))
-    case, times = f"Run: {RECORDS:,} records", (duration(two), f"one worker, {duration(one)}")
-    yield Row(
-        f"{case}, two workers", *times, f"{two / one:.2f} of the time", "≤ 0.6", two <= 0.6 * one
+    case = f"Run: {RECORDS:,} records"
+    for key, label in (("clock", "two workers"), ("records", "two workers, before the report")):
+        times = duration(two[key]), f"one worker, {duration(one[key])}"
+        ratio = two[key] / one[key]
+        yield Row(f"{case}, {label}", *times, f"{ratio:.2f} of the time", "≤ 0.6", ratio <= 0.6)
+    yield Row(f"{case}, all up to date, before the report", duration(again["records"]), "", "")
+    alone, together = _busy(1), _busy(2)
+    figure = f"{together / (2 * alone):.2f} of the time"
+    yield Row("The machine's limit: two bare loops at once, against in turn", "", "", figure)
+
+
+def _busy(count):
+    """The seconds that `count` processes take, each for the same loop."""
+    command, start = (
+        [sys.executable, "-c", "for i in range(30_000_000): str(i)"],
+        time.perf_counter(),
     )
-    yield Row(f"{case}, all up to date", duration(again), "", "")
+    for process in [subprocess.Popen(command) for _ in range(count)]:
+        process.wait()
+    return time.perf_counter() - start
 
 
 def _check_equal(first, second):
@@ -83,8 +98,8 @@ def _check_equal(first, second):
             raise Disagreement(f"the estimates of {name} differ between one worker and two")
 
 
-def _run(folder, out="results", jobs=1, stages=("identify", "estimate", "report")):
+def _run(folder, out="results", jobs=1):
     """The cost of `vsense.run` in a new process, and the worst NRMSE."""
     command = [sys.executable, "-m", "tests.benchmarks.one_run", folder, folder / out, str(jobs)]
-    cost = json.loads(subprocess.check_output([*command, *stages]))
+    cost = json.loads(subprocess.check_output(command))
     return cost | {"nrmse": float(vsense.Results(folder / out).statistics["nrmse"].max())}
