@@ -147,7 +147,7 @@ def test_a_large_run_has_a_shorter_summary_with_the_same_figures(serial, project
 def test_a_warning_that_records_share_is_given_once(project):
     for name in NAMES[:3]:
         path = project / "records" / f"{name}.nc"
-        xr.load_dataset(path).assign(a3=lambda record: 0 * record["a3"]).to_netcdf(path)
+        xr.load_dataset(path).assign(a3=("time", np.zeros(1500))).to_netcdf(path)
     with collect() as warnings:
         vsense.run(project, stages=("identify", "estimate"))
     (message,) = [message for message in warnings if "'a3' is left out" in message]
