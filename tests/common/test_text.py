@@ -99,3 +99,13 @@ def test_a_mark_that_may_group_thousands_is_refused(save, content):
 def test_any_content_gives_rows_or_a_clear_error(save, content):
     with contextlib.suppress(InputError):
         assert all(any(row) for row in read_table(save(content)))
+
+
+@pytest.mark.parametrize("content", ["Träger,1\n", "Höhe [µm],a [m/s²]\n", "Время;Ускорение\n"])
+def test_a_stray_windows_byte_leaves_the_rest_in_utf8(save, content):
+    assert read_text(save(content.encode() + b"# 20 \xb0C\n")) == content + "# 20 °C\n"
+
+
+def test_only_the_signs_of_numbers_become_hyphens():
+    line = '−1,5;–.5\t"‒2" 1e−3 —4,z −10 m,a–1,2019–2020'
+    assert text.plain_signs(line) == '-1,5;-.5\t"-2" 1e-3 -4,z −10 m,a–1,2019–2020'

@@ -184,3 +184,26 @@ def test_a_long_table_stays_on_disk_and_reads_by_slice(path, monkeypatch):
 def test_a_line_without_end_is_refused(read):
     with pytest.raises(InputError, match="longer than the limit"):
         read("1," * 600_000)
+
+
+@pytest.mark.parametrize("minus", "−–—")
+@pytest.mark.parametrize(("separator", "decimal"), [(",", "."), (";", ","), (" ", ",")])
+def test_typeset_minus_signs(tmp_path, minus, separator, decimal):
+    values = np.random.default_rng(0).normal(size=(40, 2)).round(4)
+    rows = [separator.join(f"{x:.3e}".replace(".", decimal) for x in row) for row in values]
+    (tmp_path / "a.txt").write_text("\n".join(rows).replace("-", minus) + "\n", encoding="utf-8")
+    with read_record(tmp_path / "a.txt") as record:
+        np.testing.assert_allclose(record.to_array().T, values, rtol=1e-3)
+
+
+@pytest.mark.parametrize("row", ["−1.234;5.678\n", "−0,052,1,250\n"])
+def test_a_typeset_minus_hides_no_doubt_about_the_decimal_mark(tmp_path, row):
+    (tmp_path / "a.txt").write_text(row * 40, encoding="utf-8")
+    with pytest.raises(InputError, match="decimal"):
+        read_record(tmp_path / "a.txt")
+
+
+def test_a_stray_windows_byte_leaves_the_names_whole(tmp_path):
+    (tmp_path / "a.txt").write_bytes(b"# 20 \xb0C\n" + "Träger,b\n1.5,2\n2.5,3\n".encode())
+    with read_record(tmp_path / "a.txt") as record:
+        assert list(record) == ["Träger", "b"]

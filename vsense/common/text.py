@@ -13,6 +13,7 @@ MAX_TEXT_BYTES = 1 << 30
 SAMPLE_BYTES = 1 << 18
 WHITESPACE = " "
 COMMENT_MARKS = ("#", "%", "!", "//", "```")
+STRAY_BYTES = "vsense-stray-bytes"
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,10 +40,24 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{group}'’ ][0-9]{{3}})+(?:[{mark}][0-9]*)?")
     for mark, group in (".,", ",.")
 }
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_DASHES = "−‐‑‒–—﹣－"
+_TYPOGRAPHY = str.maketrans(dict.fromkeys(_DASHES, "-") | dict.fromkeys("\xa0\u202f\u2009", " "))
+# At the start of a number or of its exponent, but not in a name such as "z −10 m".
+_SIGN = re.compile(rf'[{_DASHES}](?=[.,]?[0-9])(?:(?<![^\s,;|"].)(?<![^\W\d] .)|(?<=[0-9][eEdD].))')
+_STRAY = re.compile("[\udc80-\udcff]+")
 _COMMA_FRACTION = re.compile(r"[+-]?(?:[0-9]+:){0,2}[0-9.]+,[0-9]+(?:[eEdD][+-]?[0-9]+)?")
 _TIME_AND_INTEGER = re.compile(r"[^,]*:[0-9.]+,[0-9]+\s*")
 _NOT_TWO_INTEGERS = re.compile(r"^-0,|,0[0-9]")
+
+
+def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    """In UTF-8, a byte that does not fit was most likely added by a Western Windows program."""
+    assert isinstance(error, UnicodeDecodeError)
+    stray = error.object[error.start : error.end]
+    return stray.decode("cp1252", "replace") if error.encoding == "utf-8" else "\ufffd", error.end
+
+
+codecs.register_error(STRAY_BYTES, _stray_bytes)
 
 
 def read_bytes(path: Path, size: int) -> bytes:
@@ -69,11 +84,17 @@ def detect_encoding(sample: bytes) -> str | None:
         return None
     if encoding:
         return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(sample)
-    except UnicodeDecodeError:
-        return _code_page(sample)
-    return "utf-8"
+    return "utf-8" if _is_mostly_utf8(sample) else _code_page(sample)
+
+
+def _is_mostly_utf8(sample: bytes) -> bool:
+    """Whether stray bytes are few. A code page's words leave runs, and fit only by chance."""
+    text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(sample)
+    runs = [] if text.isascii() else [len(run) for run in _STRAY.findall(text)]
+    if not runs:
+        return True
+    fitting = len(text) - len(text.encode("ascii", "ignore")) - sum(runs)
+    return fitting >= sum(run if run == 1 else 4 * run for run in runs)
 
 
 def _code_page(sample: bytes) -> str:
@@ -103,8 +124,13 @@ def read_text(path: Path) -> str:
     encoding = detect_encoding(data)
     if encoding is None:
         raise InputError(f"{path}: is a binary file, where text is expected. Save it as text.")
-    text = data.decode(encoding, "replace").lstrip("\ufeff").rstrip("\0\x1a")
+    text = data.decode(encoding, STRAY_BYTES).lstrip("\ufeff").rstrip("\0\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def plain_signs(text: str) -> str:
+    """The text with a hyphen for each typeset minus sign of a number."""
+    return text if text.isascii() else _SIGN.sub("-", text)
 
 
 def is_comment(line: str) -> bool:
@@ -156,7 +182,7 @@ def detect_separator(lines: Sequence[str]) -> str:
     Lines such as ``1,5`` alone could be one column or two. They count as one only where a cell
     cannot be two integers (``0,05``); `may_be_one_column` tells a caller that knows more.
     """
-    bare = [re.sub(r'"[^"]*"', "q", line) for line in lines]
+    bare = [re.sub(r'"[^"]*"', "q", plain_signs(line)) for line in lines]
 
     def is_usual(mark: str) -> bool:
         return 2 * sum(mark in line for line in bare) > len(bare)
@@ -171,7 +197,7 @@ def detect_separator(lines: Sequence[str]) -> str:
         return WHITESPACE
     if all(map(_TIME_AND_INTEGER.fullmatch, bare)):
         return ","
-    fractions = sum(bool(_COMMA_FRACTION.fullmatch(word.replace("−", "-"))) for word in with_comma)
+    fractions = sum(bool(_COMMA_FRACTION.fullmatch(word)) for word in with_comma)
     if may_be_one_column(bare):
         return WHITESPACE if any(map(_NOT_TWO_INTEGERS.search, with_comma)) else ","
     plain_fractions = sum(is_number(word) or ":" in word for word in with_comma if word[-1] != ",")

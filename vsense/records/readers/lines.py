@@ -10,9 +10,11 @@ from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.text import (
     SAMPLE_BYTES,
+    STRAY_BYTES,
     detect_encoding,
     is_comment,
     is_number,
+    plain_signs,
     read_bytes,
     split,
 )
@@ -44,7 +46,7 @@ def open_text(path: Path, hints: ReadHints) -> IO[str] | None:
     # A file that marks itself as Unicode knows better than a key meant for the others.
     is_marked = detected.startswith("utf-") and detected != "utf-8"
     return path.open(
-        encoding=detected if is_marked else hints.encoding or detected, errors="replace"
+        encoding=detected if is_marked else hints.encoding or detected, errors=STRAY_BYTES
     )
 
 
@@ -64,7 +66,7 @@ def blocks(file: IO[str], where: Where) -> Iterator[Block]:
         following = read()
         if len(following) < BLOCK_CHARACTERS:
             text, following = (text + following).rstrip("\0\x1a"), ""
-        lines = text.removesuffix("\n").split("\n")
+        lines = plain_signs(text).removesuffix("\n").split("\n")
         if max(map(len, lines)) >= MAX_LINE:
             number = first + next(i for i, line in enumerate(lines) if len(line) >= MAX_LINE)
             raise InputError(
