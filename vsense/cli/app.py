@@ -11,7 +11,12 @@ from vsense.common.errors import VsenseError
 from vsense.common.notices import VsenseWarning
 from vsense.common.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    epilog="To start: vsense init chain --example chain, and then vsense run chain.",
+)
 
 ProjectPath = Annotated[Path, typer.Argument(help="A project's directory or its .toml file.")]
 Out = Annotated[

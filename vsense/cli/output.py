@@ -1,5 +1,6 @@
 """Tables and JSON on standard output."""
 
+import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -7,7 +8,8 @@ from typing import Any
 def print_json(content: Any) -> None:
     from vsense.project.storage import to_json
 
-    print(to_json(content, indent=1))
+    # In ASCII, so that it stays JSON whatever the encoding of the stream.
+    print(json.dumps(json.loads(to_json(content)), indent=1))
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

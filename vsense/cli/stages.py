@@ -23,6 +23,8 @@ _COLUMNS = {
     "del": "DEL",
 }
 _MOST_RECORDS = 6
+# An estimate of zero scores 1. So nearly does a good one, against a reference in the wrong unit.
+_SUSPECT_NRMSE = 0.8
 
 
 @app.command()
@@ -136,6 +138,12 @@ def _print_summary(summary: dict[str, Any]) -> None:
         ["record", "channel", "unit", *(_COLUMNS[key] for key in keys)],
         [(record, name, entry["unit"], *map(entry.get, keys)) for record, name, entry in rows],
     )
+    far = dict.fromkeys(name for _, name, e in rows if (e.get("nrmse") or 0) > _SUSPECT_NRMSE)
+    if far:
+        print(
+            f"Far from the reference: {', '.join(far)}. Check the `column`, `scale` and `unit` "
+            "of each, and that `band` leaves out where the sensors or the model fail."
+        )
     if any(entry.get("independent") is False for *_, entry in rows):
         print("Scores on a calibration record are not independent.")
     for name, factor in summary.get("calibration", {}).get("parts", {}).items():

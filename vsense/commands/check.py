@@ -73,8 +73,14 @@ def _check_layout(
     with _noted(content):
         setup = _check_records(project, out, estimator, content) or setup
     first = next(iter(content["records"].values()), tables.records.model_dump())
-    with project.blamed():
-        add_observability(content, setup, first["sample_rate"], first["band"])
+    try:
+        with project.blamed():
+            add_observability(content, setup, first["sample_rate"], first["band"])
+    except InputError as error:
+        # A band that does not fit the rate has been named for each record already.
+        cause = str(error).removeprefix(f"{project.path}: ")
+        if not any(noted.endswith(cause) for noted in content["errors"]):
+            raise
 
 
 def _check_records(

@@ -64,9 +64,17 @@ def run(
             raise InputError(f"unknown stage {stage!r}. {suggest(stage, STAGES)}")
     check_workers(jobs, scheduler)
     results, outcome = results_of(project, out), Outcome()
+    if results.folder.is_file():
+        raise InputError(f"{results.folder}: is a file. Give --out a folder for the results")
     if "identify" in stages or "estimate" in stages:
         if "identify" not in stages and identified is None:
-            estimator = estimator or _stored_estimator(results)
+            stored = _stored_estimator(results)
+            if stored is None and project.tables.records.identify == "each":
+                raise InputError(
+                    f"{results.folder}: holds no identification. Run `vsense identify` first, with "
+                    "the same --out, or `vsense run` for all stages"
+                )
+            estimator = estimator or stored
         prepared = prepare(project, out, estimator, mode, force)
         if "estimate" in stages:
             job = with_identification(prepared, identified)

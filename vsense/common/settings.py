@@ -33,6 +33,18 @@ def listed(value: Any) -> Any:
 
 Table = TypeVar("Table", bound=BaseModel)
 
+# pydantic's kinds of fault, in the words of a TOML file.
+_EXPECTED = {
+    "float": "a number",
+    "int": "a whole number",
+    "bool": "true or false",
+    "string": "text in quotes",
+    "tuple": "a list in [ ]",
+    "list": "a list in [ ]",
+    "dict": "a table, { key = value }",
+    "model": "a table, { key = value }",
+}
+
 
 def parse(kind: type[Table], table: Any, where: str) -> Table:
     """Validate `table`, or raise an `InputError` that starts with `where` and names each key."""
@@ -43,17 +55,30 @@ def parse(kind: type[Table], table: Any, where: str) -> Table:
         for fault in error.errors():
             missing = fault["type"] == "missing"
             key = _key(table, fault["loc"], missing)
-            cause = "this key is required" if missing else fault["msg"]
             causes = faults.setdefault(key, [])
-            cause = cause.removeprefix("Value error, ").replace("Input should", "should")
-            if cause not in causes:
+            if (cause := _cause(fault)) not in causes:
                 causes.append(cause)
         # Of a union's alternatives, the one that got deepest is the one the user meant.
         deepest = [
             key for key in faults if not any(k.startswith((f"{key}.", f"{key}[")) for k in faults)
         ]
-        lines = [f"{key}: " * bool(key) + ", or ".join(faults[key]) for key in deepest]
-        raise InputError(f"{where}: " + "; ".join(lines[:6])) from None
+        alike: dict[str, list[str]] = {}
+        for key in deepest[:6]:
+            alike.setdefault(", or ".join(faults[key]), []).append(key)
+        lines = [f"{', '.join(keys)}: " * any(keys) + cause for cause, keys in alike.items()]
+        raise InputError(f"{where}: " + "; ".join(lines)) from None
+
+
+def _cause(fault: Mapping[str, Any]) -> str:
+    kind, _, flaw = fault["type"].partition("_")
+    if kind == "missing":
+        return "this key is required"
+    if kind in _EXPECTED and flaw in ("type", "parsing", "from_float"):
+        return f"should be {_EXPECTED[kind]}"
+    cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if kind == "literal" and isinstance(fault["input"], str):
+        return f"{cause}, not {fault['input'][:40]!r}"
+    return cause.replace("Tuple should", "should").replace(" after validation", "")
 
 
 def _key(table: Any, location: tuple[int | str, ...], missing: bool) -> str:

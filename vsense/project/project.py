@@ -2,10 +2,11 @@
 
 import glob
 import os
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any
 
 from vsense.common.errors import InputError, located
 from vsense.common.settings import parse
-from vsense.common.text import read_text
+from vsense.common.text import plain_signs, read_text
 from vsense.estimators.registry import find
 from vsense.project.tables import FORMAT, Tables
 from vsense.sensing.discrete import discrete_setup
@@ -25,6 +26,12 @@ from vsense.structure import ModelSpec, StateSpaceModel, Structure, load_model, 
 from vsense.structure.spec import StructureSpec
 
 DEFAULT_ESTIMATOR = "likelihood"
+
+_RESULT_FOLDERS = ("details", "estimates", "figures", "identified", "loads", "studies")
+_RESULT_FILES = (
+    *("calibration.nc", "statistics.csv", "statistics.nc", "report.html"),
+    *("comparison.json", "stamps.json", "summary.json", "validation.json"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +88,8 @@ class Project:
         """The project's estimator or, with its default options, another one."""
         table = dict(self.tables.estimator)
         own = str(table.pop("name", DEFAULT_ESTIMATOR))
-        found = find(name or own)
+        with located(f"{self.path}: [estimator] name") if not name else nullcontext():
+            found = find(name or own)
         keys = table if name in (None, own) else {}
         options = parse(found.estimator.options, keys, f"{self.path}: [estimator] {name or own}")
         return Method(found.estimator, options, found.package)
@@ -101,10 +109,20 @@ class Project:
         for pattern in patterns:
             if not (matches := self.matches(pattern)):
                 raise InputError(
-                    f"{self.path}: {key}: no file matches {pattern!r} in {self.folder}"
+                    f"{self.path}: {key}: no file matches {pattern!r}. {self._search(pattern)}"
                 )
             found += matches
         return list({path.resolve(): path for path in found}.values())
+
+    def _search(self, pattern: str) -> str:
+        """What to do about a pattern that matches nothing."""
+        path = self.folder / pattern.replace("\\", "/")
+        if path.is_dir():
+            return f"That is a folder: write {pattern.rstrip('/') + '/*'!r} for its files."
+        folder = path.parent.relative_to(self.folder) if not Path(pattern).anchor else path.parent
+        if near := self.matches(f"{glob.escape(str(folder))}/*"):
+            return f"Correct it: {path.parent} holds files such as {near[0].name!r}."
+        return f"Correct it, or put the files there. Paths start at {self.folder.resolve()}."
 
     def matches(self, pattern: str) -> list[Path]:
         pattern = pattern.replace("\\", "/")
@@ -127,18 +145,22 @@ def load_project(source: str | os.PathLike[str] | Project) -> Project:
     path = Path(source)
     path = path / "project.toml" if path.is_dir() else path
     if not path.is_file():
-        raise InputError(f"{path}: there is no such project file. `vsense init DIR` starts one")
+        raise InputError(
+            f"{path}: there is no such project file. Give a project's directory or its .toml "
+            "file, or start one with `vsense init DIR`"
+        )
+    text = read_text(path)
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"{path}: is not valid TOML: {error}. {_advice(read_text(path))}"
+            f"{path}: is not valid TOML: {error}. {_advice(path, text, str(error))}"
         ) from None
     return project_from_table(table, path)
 
 
 def project_from_table(table: Mapping[str, Any], path: Path) -> Project:
-    if table.get("format", FORMAT) != FORMAT:
+    if table.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"{path}: format is {table['format']!r}, but this vsense reads format {FORMAT}. "
             "Correct it, or upgrade vsense"
@@ -147,21 +169,36 @@ def project_from_table(table: Mapping[str, Any], path: Path) -> Project:
     return Project(path, tables, parse_model(tables.model, f"{path}: [model]"))
 
 
-def _advice(text: str) -> str:
-    if any(mark in text for mark in "“”„‘’"):
+def _advice(path: Path, text: str, fault: str) -> str:
+    """The likely cure, from the line that the fault names."""
+    if path.suffix.lower() != ".toml":
+        return "Give a project's directory or its .toml file."
+    if re.search("overwrite|twice|Duplicate", fault):
+        return "A name or a table stands twice: rename or remove one."
+    number = re.search(r"at line (\d+)", fault)
+    line = text.split("\n")[int(number[1]) - 1] if number else text
+    if any(mark in line for mark in "“”„‘’"):
         return 'Use straight quotes, "like these".'
-    if "\\" in text:
+    if plain_signs(line) != line:
+        return "Write a minus sign as a plain hyphen, -."
+    if line.startswith("```"):
+        return "Remove the lines of ``` around the text."
+    if "\xa0" in line:
+        return "Replace the no-break spaces in that line by plain ones."
+    if "\\" in line:
         return "Write paths with / in place of \\."
+    if line.count("{") > line.count("}"):
+        return "A table in { } must end on the line where it starts."
     return "Text needs quotes, and numbers a decimal point."
 
 
 def _is_result(path: Path) -> bool:
-    if path.stem in ("statistics", "calibration"):
-        return (path.parent / "details").is_dir()
-    return (
-        path.parent.name in ("estimates", "identified", "loads")
-        and (path.parent.parent / "details").is_dir()
-    )
+    is_at_top = path.name in _RESULT_FILES and _holds_results(path.parent)
+    return is_at_top or (path.parent.name in _RESULT_FOLDERS and _holds_results(path.parent.parent))
+
+
+def _holds_results(folder: Path) -> bool:
+    return (folder / "details").is_dir() or (folder / "identified").is_dir()
 
 
 def _named(paths: list[Path]) -> dict[str, Path]:

@@ -1,8 +1,9 @@
 """The tables of `project.toml`."""
 
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from vsense.analysis.fatigue import FatigueSettings
 from vsense.common.settings import Settings, listed
@@ -23,6 +24,16 @@ class Records(ReadHints):
     sample_rate: Annotated[float, Field(gt=0)] | None = None
     band: tuple[float, float] | None = None
     identify: Literal["each", "once"] = "each"
+
+    @field_validator("band", mode="wrap")
+    @classmethod
+    def _is_a_band(cls, given: Any, validate: Any) -> tuple[float, float] | None:
+        with suppress(ValueError):
+            if (band := validate(given)) is None or 0 <= band[0] < band[1]:
+                return band
+        raise ValueError(
+            f"is {given!r}. Give [low, high] in Hz, with 0 <= low < high, such as [0.3, 8.0]"
+        )
 
 
 class Calibration(Settings):
