@@ -10,7 +10,7 @@ from vsense.estimators.registry import installed
 from vsense.kalman import System
 from vsense.project import comparing
 from vsense.project.pipeline import prepare
-from vsense.report.comparison import plot_comparison
+from vsense.report import plot_comparison
 from vsense.report.style import new_figure
 from vsense.sensing.identify import identify_record
 
@@ -66,7 +66,7 @@ def test_the_stored_table_has_its_origin_and_draws(compared):
     assert stored["key"] == table.attrs["key"] and "records/one.nc" in stored["inputs"]
     assert (folder / "results" / "figures" / "comparison.png").stat().st_size > 1000
     axis = new_figure()[1][0]
-    plot_comparison(stored, axis)
+    plot_comparison(axis, stored)
     assert [bar.get_width() for bar in axis.patches] == list(table.mean_nrmse.values)
     table.to_netcdf(folder / "table.nc")
 

@@ -1,5 +1,6 @@
 """The report, its figures, and estimates as CSV."""
 
+from vsense.report.comparison import plot_comparison, plot_coverage, plot_validation
 from vsense.report.csv_export import export_csv
 from vsense.report.page import write_report
 from vsense.report.plots import (
@@ -13,11 +14,14 @@ from vsense.report.plots import (
 
 __all__ = [
     "export_csv",
+    "plot_comparison",
+    "plot_coverage",
     "plot_errors",
     "plot_estimate",
     "plot_rainflow",
     "plot_spectra",
     "plot_trend",
+    "plot_validation",
     "plot_whiteness",
     "write_report",
 ]

@@ -37,7 +37,7 @@ _MEASURES = {
 _WIDEST_LINEAR = 20
 
 
-def plot_comparison(comparison: Table, axis: Axes, measure: str | None = None) -> None:
+def plot_comparison(axis: Axes, comparison: Table, measure: str | None = None) -> None:
     """One figure of each method, with the baselines in grey.
 
     `measure` is "mean_nrmse", "prediction_error", "predictable" or "seconds". By default it is the
@@ -69,12 +69,12 @@ def comparison_figure(comparison: Table) -> Figure:
     measures = _measures(data)
     figure, axes = new_figure(1, len(measures), height=_height(data.sizes["method"]))
     for axis, measure in zip(axes, measures, strict=True):
-        plot_comparison(data, axis, measure)
+        plot_comparison(axis, data, measure)
         axis.tick_params(labelleft=axis is axes[0])
     return figure
 
 
-def plot_validation(validation: Table, axis: Axes) -> None:
+def plot_validation(axis: Axes, validation: Table) -> None:
     """Each hidden sensor's NRMSE beside that of modal expansion, as the mean over the records."""
     data = _validation(validation)
     rows = np.arange(data.sizes["sensor"])
@@ -92,7 +92,7 @@ def plot_validation(validation: Table, axis: Axes) -> None:
     _legend(axis)
 
 
-def plot_coverage(validation: Table, axis: Axes) -> None:
+def plot_coverage(axis: Axes, validation: Table) -> None:
     """The share of each hidden sensor inside its 95% band, with a mark for each record."""
     data = _validation(validation)
     coverage, narrow = data["coverage"].values, data["too_narrow"].values
@@ -118,7 +118,7 @@ def validation_figure(validation: Table) -> Figure:
     plots = [plot_validation, plot_coverage][: 1 + bool(data["coverage"].notnull().any())]
     figure, axes = new_figure(1, len(plots), height=_height(1.6 * data.sizes["sensor"] + 1))
     for plot, axis in zip(plots, axes, strict=True):
-        plot(data, axis)
+        plot(axis, data)
     return figure
 
 
