@@ -11,6 +11,7 @@ import vsense
 from tests.chain_case import Chain
 from vsense.analysis import score
 from vsense.kalman import System
+from vsense.project.identified_file import from_dataset
 from vsense.project.project import project_from_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
@@ -84,3 +85,16 @@ def test_the_monopile(shared, tmp_path):
         assert np.mean(figures(summary, record, "nrmse")) <= limit
         assert np.mean(figures(summary, record, "coverage")) >= 0.85
         assert np.abs(figures(summary, record, "del_error")).max() < 0.02
+
+
+def test_the_stated_widening_is_that_of_the_band_whatever_the_units():
+    chain = Chain(springs=tuple(1.15 * spring for spring in Chain().springs))
+    record, widenings = chain.record(0, 3000), []
+    for size in (1.0, 1e-9):
+        model = chain.table()["model"]
+        model |= {key: [x / size for x in model[key]] for key in ("masses", "stiffnesses")}
+        scaled = record.assign({name: record[name] * size for name in ("a1", "a3", "a5")})
+        found = from_dataset(vsense.identify(chain.project(model=model), scaled))
+        widenings.append(found.widening[:3])
+    assert widenings[0].min() > 1.1
+    np.testing.assert_allclose(*widenings, rtol=1e-3)

@@ -113,7 +113,7 @@ def static_warnings(
         return []
     return [
         f"The static part of {_listed(static)} is not observable: no sensor sees steady loads. "
-        "The estimates and their error bands are of the vibration alone."
+        "Very slow ones, such as gusts, can be missed too, and the error band does not cover that."
     ]
 
 

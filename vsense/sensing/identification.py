@@ -72,7 +72,7 @@ class Identification:
         if not self.allowance.any():
             return np.ones(len(self.targets))
         own = np.diag(self.filter().error_covariance("smoothed")) - self.out_of_band[-1]
-        return np.sqrt(1 + self.allowance / np.maximum(own, 1e-12 * self.allowance.max()))
+        return np.sqrt(1 + self.allowance / np.maximum(own, 1e-12 * self.allowance + 1e-300))
 
     def filter(self, sensors: Sequence[int] | None = None) -> KalmanFilter:
         """The filter from the sensors at the given positions; by default from all."""
