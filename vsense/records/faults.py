@@ -51,7 +51,7 @@ def _nothing_there(trace: Trace, _others: Sequence[Trace], _source: str) -> str 
     steady_load = trace.channel.role == "input" and not trace.channel.is_accelerometer and low != 0
     if high - low > 1e-13 * abs(high) or steady_load:
         return None
-    return f"it is dead, and reads {low:g} throughout"
+    return f"it is dead, and reads {low + 0.0:g} throughout"
 
 
 def _mark_samples(trace: Trace, others: Sequence[Trace], source: str) -> str | None:
