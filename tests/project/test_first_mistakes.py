@@ -1,11 +1,13 @@
 """The slips of a first project: each message names the key, the cause and the cure."""
 
 import json
+import re
 
 import pytest
 
 import vsense
 from tests.project.test_command_line import NUMBERS, status
+from vsense.cli.output import print_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
 
@@ -67,6 +69,19 @@ def test_a_slip_is_named_once(project, capsys, right, wrong, message):
 def test_json_survives_any_encoding_of_the_stream(project, capsys):
     assert status("check", project, "--json") == 0
     assert json.loads(capsys.readouterr().out.encode("ascii"))["title"] == "“Süd” \\ 1"
+
+
+@pytest.mark.parametrize("columns", [50, 80, 200])
+def test_a_narrow_terminal_breaks_no_word_of_a_table(capsys, monkeypatch, columns):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", str(columns))
+    headers = ["method", "mean NRMSE", "held-out error", "whiteness", "quantity"]
+    row = ["modal expansion", 0.123, 1.23e-5, "mistuned", "acceleration"]
+    print_table(headers, [row])
+    shown = re.sub(r"\x1b\[[0-9;]*m", "", capsys.readouterr().out)
+    assert set(" ".join(map(str, headers + row)).split()) <= set(shown.split())
+    assert max(map(len, shown.splitlines())) <= columns
 
 
 def test_commands_out_of_order_say_what_to_do(project, capsys):

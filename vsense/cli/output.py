@@ -1,6 +1,7 @@
 """Tables and JSON on standard output."""
 
 import json
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -20,14 +21,34 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     from rich.text import Text
 
     rows = list(rows)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for column, header in enumerate(headers):
-        is_number = any(isinstance(row[column], int | float) for row in rows)
-        table.add_column(Text(header), justify="right" if is_number else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(_cell(value)) for value in row))
+    cells = [[_cell(value) for value in row] for row in rows]
     console = Console()
-    Console(width=console.width if console.is_terminal else 160).print(table)
+    widths, gap = _layout(headers, cells, console.width if console.is_terminal else math.inf)
+    # The box itself puts one space between columns.
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
+    for column, (header, width) in enumerate(zip(headers, widths, strict=True)):
+        is_number = any(isinstance(row[column], int | float) for row in rows)
+        table.add_column(Text(header), justify="right" if is_number else "left", width=width)
+    for row in cells:
+        table.add_row(*map(Text, row))
+    Console(width=sum(widths) + gap * len(widths)).print(table)
+
+
+def _layout(headers: Sequence[str], cells: list[list[str]], room: float) -> tuple[list[int], int]:
+    """Column widths and their gap: the roomiest that fit, and never so tight as to break a word."""
+    from rich.cells import cell_len
+
+    def widest(texts: Iterable[str]) -> int:
+        return max([1, *map(cell_len, texts)])
+
+    columns = list(zip(headers, *cells, strict=True))
+    whole = [widest(column) for column in columns]
+    folded_heads = [widest([*head.split(), *body]) for head, *body in columns]
+    words = [widest(" ".join(column).split()) for column in columns]
+    for widths, gap in ((whole, 3), (whole, 2), (folded_heads, 2), (words, 2)):
+        if sum(widths) + gap * (len(widths) - 1) <= room:
+            return widths, gap
+    return words, 1
 
 
 def _cell(value: Any) -> str:
