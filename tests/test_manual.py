@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -61,3 +62,11 @@ def test_links_and_tables_are_sound(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_list_of_public_names_is_what_the_modules_export():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(vsense[\w.]*)` \|([^|]*)", text, re.M)
+    assert len(rows) == 8
+    for module, names in rows:
+        assert set(re.findall(r"\w+", names)) == set(import_module(module).__all__), module
