@@ -8,6 +8,7 @@ import xarray as xr
 
 from vsense.common.notices import warn
 from vsense.common.samples import spans
+from vsense.project.applying import warn_of_unused
 from vsense.project.estimates_file import Series
 from vsense.project.job import Job, Record
 from vsense.project.pipeline import Folder, prepare, with_identification
@@ -58,15 +59,21 @@ def estimate(
     loads : whether to add the estimated loads
     """
     project = load_project(project)
+    is_given = identified is not None
     identified = identify(project, record) if identified is None else identified
     # An identification holds its calibrated model already.
     tables = project.tables.model_copy(update={"calibration": None})
     prepared = prepare(Project(project.path, tables, project.spec), mode=mode, record=record)
-    job = with_identification(prepared, identified)
+    applied = with_identification(prepared, identified)
+    job = applied.job
     assert job.shared is not None
+    for message in applied.warnings[len(prepared.warnings) :]:
+        warn(message)
     found = job.shared.model
     provenance = _with_record(job, record).plus(mode=mode, identified=job.shared.key)
     with job.signals(record) as signals, estimate_record(found, signals, job.mode) as estimates:
+        if is_given:
+            warn_of_unused(found, signals)
         columns = range(len(found.targets if loads else found.virtual))
         return Series(estimates, signals, columns).dataset(provenance.attributes(job.title))
 

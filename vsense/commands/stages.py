@@ -3,23 +3,24 @@
 import os
 from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 
 from vsense.common.errors import InputError, RecordsFailed, suggest
 from vsense.common.notices import warn
 from vsense.project.batch import Outcome, estimate_all, report_skipped, run_all
-from vsense.project.job import Record, identify_file
+from vsense.project.job import Record, identify_file, outdated_leftovers
 from vsense.project.parallel import check_workers
 from vsense.project.pipeline import (
     Folder,
     Prepared,
     identify_once,
+    own_estimator,
     prepare,
     results_of,
     with_identification,
 )
 from vsense.project.project import Project, load_project
 from vsense.project.results import Results
+from vsense.project.storage import Provenance
 from vsense.project.summary import write_summary
 
 STAGES = ("identify", "estimate", "report")
@@ -68,7 +69,7 @@ def run(
         raise InputError(f"{results.folder}: is a file. Give --out a folder for the results")
     if "identify" in stages or "estimate" in stages:
         if "identify" not in stages and identified is None:
-            stored = _stored_estimator(results)
+            stored = _stored_estimator(project, results)
             if stored is None and project.tables.records.identify == "each":
                 raise InputError(
                     f"{results.folder}: holds no identification. Run `vsense identify` first, with "
@@ -77,7 +78,9 @@ def run(
             estimator = estimator or stored
         prepared = prepare(project, out, estimator, mode, force)
         if "estimate" in stages:
-            job = with_identification(prepared, identified)
+            prepared = with_identification(prepared, identified)
+            job = prepared.job
+            prepared.warnings.extend(outdated_leftovers(job, prepared.records))
             outcome = estimate_all(job, prepared.records, "identify" in stages, jobs, scheduler)
             _finish(prepared, outcome)
             write_summary(prepared, {name: str(error) for name, error in outcome.failed.items()})
@@ -108,7 +111,8 @@ def _finish(prepared: Prepared, outcome: Outcome) -> None:
         for message in details["warnings"]:
             sharing[message].append(prepared.records[name])
     for message, (path, *others) in sharing.items():
-        messages.append(f"{path}{f' and {len(others)} more' if others else ''}: {message}")
+        where = f"{path}{f' and {len(others)} more' if others else ''}"
+        messages.append(message if message.startswith(where) else f"{where}: {message}")
     for message in messages[:_MOST_WARNINGS]:
         warn(message)
     if len(messages) > _MOST_WARNINGS:
@@ -125,7 +129,14 @@ def _failure(outcome: Outcome) -> RecordsFailed:
     return failure
 
 
-def _stored_estimator(results: Results) -> str | None:
-    """That of the newest identification, so that `estimate` follows `identify --estimator`."""
+def _stored_estimator(project: Project, results: Results) -> str | None:
+    """That of the newest identification, so that `estimate` follows `identify --estimator`.
+
+    If the project file has named another since, that one holds. None if nothing is stored.
+    """
     stored = sorted((results.folder / "identified").glob("*.nc"), key=lambda p: p.stat().st_mtime)
-    return str(results.identified(Path(stored[-1]).stem).attrs["estimator"]) if stored else None
+    if not stored:
+        return None
+    attributes, own = results.identified(stored[-1].stem).attrs, own_estimator(project)
+    was_asked_for = Provenance.of(attributes).settings.get("in_place_of") == own
+    return str(attributes["estimator"]) if was_asked_for else own

@@ -101,7 +101,7 @@ def variables_of(
     """Each variable's name, attributes and values, for channels at their columns of SI values."""
     for column, channel in channels:
         name, size = variable_name(channel.name), unit_size(channel)
-        units = cf_unit(unit_of(channel), channel.si_unit) if channel.si_unit else "1"
+        units = cf_unit(unit_of(channel), channel.si_unit) if channel.si_unit else unit_of(channel)
         attributes = {"long_name": channel.name, "units": units}
         linked = {} if sds is None else {"ancillary_variables": f"{name}_sd"}
         yield name, attributes | linked, values[:, column] / size

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from vsense.common.errors import InputError, located
 from vsense.common.notices import collect, warn
 from vsense.kalman.steady import Mode
 from vsense.project import identified_file
+from vsense.project.applying import warn_of_unused
 from vsense.project.appraisal import appraise
 from vsense.project.estimates_file import Series
 from vsense.project.results import Results
@@ -104,6 +105,7 @@ class Job:
         attributes = provenance.attributes(f"{self.title}: identified model")
         attributes["warnings"] = to_json(identified.warnings)
         attributes["record_units"] = to_json(identified.record_units)
+        attributes["calibrated_on"] = to_json(sorted(self.calibrated_on))
         return identified_file.to_dataset(identified.model, attributes)
 
     def estimate_provenance(self, record: dict[str, str], identified_key: str) -> Provenance:
@@ -126,21 +128,6 @@ class Identified:
     def from_dataset(cls, dataset: xr.Dataset, source: object) -> "Identified":
         model = identified_file.from_dataset(dataset, source)
         return cls(model, dataset.attrs["key"], tuple(json.loads(dataset.attrs["warnings"])))
-
-    def for_setup(self, setup: Setup) -> "Identified":
-        """With the project's present columns and units, if it has the channels still."""
-        model, current = self.model, {channel.name: channel for channel in setup.channels}
-        for channel in model.sensors + model.inputs + model.virtual:
-            now = current.get(channel.name)
-            if now is None or (now.role, now.quantity) != (channel.role, channel.quantity):
-                raise InputError(
-                    f"the identified model has the {channel.label}, which the project has not. "
-                    "Run `vsense identify` again"
-                )
-        if len(model.virtual) < len(setup.virtual):
-            raise InputError("the identified model lacks a virtual channel. Run `vsense identify`")
-        virtual = tuple(current[channel.name] for channel in model.virtual)
-        return replace(self, model=replace(model, virtual=virtual))
 
 
 def identify_file(job: Job, name: str, path: Path) -> dict[str, Any]:
@@ -182,6 +169,8 @@ def estimate_file(job: Job, name: str, path: Path, identify: bool = True) -> dic
         )
         for message in identified.warnings:
             warn(message)
+        if job.shared:
+            warn_of_unused(identified.model, signals)
         details = _estimate(job, name, signals, identified.model, provenance, staging)
         for entry in details["channels"].values():
             if "nrmse" in entry:
@@ -195,6 +184,27 @@ def estimate_file(job: Job, name: str, path: Path, identify: bool = True) -> dic
         # Last, because it vouches for the other files.
         staging.json(job.results.path("details", name), details)
     return json.loads(to_json(details))
+
+
+def outdated_leftovers(job: Job, records: Mapping[str, Path]) -> list[str]:
+    """A warning, if results of records that are gone would pass for this run's.
+
+    They are never deleted: the records may be in an archive, or belong to another project file.
+    """
+    stored = sorted(path.stem for path in (job.results.folder / "details").glob("*.json"))
+    left = [name for name in stored if name not in records]
+    for name in left[:1] + left[-1:]:
+        with suppress(InputError, KeyError):
+            details = job.results.details(name)
+            record = {details["file"]: details["inputs"][details["file"]]}
+            identified = job.shared.key if job.shared else job.provenance.plus(record).key
+            if details["key"] != job.estimate_provenance(record, identified).key:
+                return [
+                    f"The results folder also holds {name!r}, which is not among the records and "
+                    f"is from other settings (records left over: {len(left)}). Delete their files, "
+                    "or choose another --out."
+                ]
+    return []
 
 
 def _without_path(messages: list[str], path: Path) -> list[str]:

@@ -1,8 +1,11 @@
 """From a project to the job that its records share."""
 
 import hashlib
+import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from importlib import metadata
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,14 +16,15 @@ from vsense.analysis.health import static_warnings
 from vsense.common.errors import InputError, VsenseError
 from vsense.common.notices import collect
 from vsense.kalman.steady import check_mode
+from vsense.project.applying import changes, for_project
 from vsense.project.calibrating import Calibrated, calibrated
 from vsense.project.estimates_file import check_names
 from vsense.project.job import Identified, Job, Record, identify_file, open_signals
-from vsense.project.project import Project
+from vsense.project.project import DEFAULT_ESTIMATOR, Project
 from vsense.project.results import Results, open_result
 from vsense.project.simulating import write_missing_records
 from vsense.project.storage import Provenance, hashes
-from vsense.sensing.identification import Identification
+from vsense.sensing.identify import Method
 from vsense.sensing.setup import Setup
 from vsense.structure import model_files
 
@@ -70,7 +74,7 @@ def prepare(
             write_missing_records(project)
             records = project.records()
         candidates = [*records.values()] if record is None else [record]
-        setup = _for_rate_of(candidates, project, setup)
+        setup, reduced_for = _for_rate_of(candidates, project, setup)
         files = model_files(project.spec, project.folder)
         job = Job(
             project.title,
@@ -79,17 +83,15 @@ def prepare(
             setup,
             tables.records,
             method,
-            Provenance(_settings(project), hashes(files, project.folder)),
+            Provenance(_settings(project) | reduced_for, hashes(files, project.folder)),
             checked_mode,
             fatigue=tables.fatigue,
             force=force,
         )
         calibration = calibrated(project, job, candidates, store=record is None)
     warnings += static_warnings(setup.sensors, setup.virtual, tables.records.band)
-    options = method.options.model_dump(mode="json")
     provenance = job.provenance.plus(
-        estimator={"name": method.estimator.name, "package": method.package, **options},
-        calibration=calibration and calibration.key,
+        **_method_settings(project, method), calibration=calibration and calibration.key
     )
     job = replace(job, provenance=provenance)
     if calibration:
@@ -98,26 +100,41 @@ def prepare(
     return Prepared(project, job, records, calibration, warnings)
 
 
-def with_identification(prepared: Prepared, identified: Record | None) -> Job:
-    """The job with the one identification that all records share, if they do."""
-    job = prepared.job
+def with_identification(prepared: Prepared, identified: Record | None) -> Prepared:
+    """With the one identification that all records share, if they do."""
+    job, calibration = prepared.job, prepared.calibration
     if identified is None and job.table.identify == "once":
         identified = job.results.path("identified", identify_once(prepared)[0])
     if identified is None:
-        return job
+        return prepared
     if isinstance(identified, xr.Dataset):
-        shared = Identified.from_dataset(identified, "the identified model")
+        dataset, source = identified, "the identified model"
     else:
-        with open_result(Path(identified), "vsense identify") as dataset:
-            shared = Identified.from_dataset(dataset, identified)
-    provenance = job.provenance.plus(identified_values=_digest(shared.model))
-    return replace(job, shared=shared.for_setup(job.setup), provenance=provenance)
+        with open_result(Path(identified), "vsense identify") as opened:
+            dataset, source = opened.load(), str(identified)
+    try:
+        shared, then = Identified.from_dataset(dataset, source), Provenance.of(dataset.attrs)
+        seen = frozenset(json.loads(dataset.attrs["calibrated_on"]))
+    except KeyError as error:
+        raise InputError(f"{source}: lacks {error}. Run `vsense identify --force`") from None
+    shared = replace(shared, model=for_project(shared.model, then, job.setup, job.provenance))
+    warnings = prepared.warnings + changes(then, job.provenance)
+    if calibration and calibration.key != then.settings["calibration"]:
+        warnings = [message for message in warnings if message not in calibration.warnings]
+        warnings.append("[calibration] is not applied: the identification was made without it.")
+        calibration = None
+    job = replace(
+        job,
+        shared=shared,
+        provenance=job.provenance.plus(identified_values=_digest(dataset)),
+        calibrated_on=seen,
+    )
+    return replace(prepared, job=job, calibration=calibration, warnings=warnings)
 
 
-def _digest(model: Identification) -> str:
+def _digest(dataset: xr.Dataset) -> str:
     """A user may edit an identification, which leaves its key as it was."""
-    system = model.realisation.system
-    arrays = (*vars(system).values(), model.realisation.covariance, model.allowance)
+    arrays = (dataset.variables[name].values for name in sorted(map(str, dataset.data_vars)))
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
@@ -146,15 +163,36 @@ def _settings(project: Project) -> dict[str, Any]:
     return settings | {"records": records}
 
 
-def _for_rate_of(records: list[Any], project: Project, setup: Setup) -> Setup:
-    """A large model keeps the modes that the first readable record can show."""
+def _method_settings(project: Project, method: Method) -> dict[str, Any]:
+    name, options = method.estimator.name, method.options.model_dump(mode="json")
+    settings: dict[str, Any] = {"estimator": {"name": name, "package": method.package, **options}}
+    if name != (own := own_estimator(project)):
+        settings["in_place_of"] = own
+    if method.package not in (None, "vsense"):
+        with suppress(metadata.PackageNotFoundError):
+            settings["plugin_version"] = metadata.version(str(method.package))
+    return settings
+
+
+def own_estimator(project: Project) -> str:
+    """The name of the estimator that the project file asks for."""
+    return str(project.tables.estimator.get("name", DEFAULT_ESTIMATOR))
+
+
+def _for_rate_of(
+    records: list[Any], project: Project, setup: Setup
+) -> tuple[Setup, dict[str, float]]:
+    """A large model keeps the modes that the first readable record can show.
+
+    Every record's results depend on that rate, so it comes back as a setting.
+    """
     if not setup.depends_on_rate() or project.tables.model.get("modes"):
-        return setup
+        return setup, {}
     for record in records:
         try:
             with collect(), open_signals(record, setup, project.tables.records) as signals:
                 rate = signals.sample_rate
         except InputError:
             continue
-        return project.setup(rate)
-    return setup
+        return project.setup(rate), {"modes_for_rate": float(f"{rate:.3g}")}
+    return setup, {}

@@ -149,6 +149,11 @@ class Provenance:
         made_from = [self.settings, sorted(self.inputs.items()), __version__]
         return hashlib.sha256(to_json(made_from).encode()).hexdigest()
 
+    @classmethod
+    def of(cls, attributes: Mapping[str, Any]) -> "Provenance":
+        """From a netCDF result's attributes."""
+        return cls(json.loads(attributes["settings"]), json.loads(attributes["inputs"]))
+
     def plus(self, inputs: Mapping[str, str] | None = None, **settings: Any) -> "Provenance":
         return Provenance({**self.settings, **settings}, {**self.inputs, **(inputs or {})})
 

@@ -1,7 +1,7 @@
 """Applying an identified model to a record."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,8 +11,10 @@ from vsense.common.errors import InputError
 from vsense.common.samples import Array, Samples, read
 from vsense.common.spool import Store, allocate, release
 from vsense.kalman.steady import MODES, Mode
+from vsense.kalman.stretches import Belief
 from vsense.records import Channel, Signals
 from vsense.sensing.identification import Identification
+from vsense.sensing.levels import common_levels, operating_point
 from vsense.sensing.static import has_mean
 
 
@@ -83,14 +85,17 @@ def estimate_record(identification: Identification, signals: Signals, mode: Mode
         identification.stride,
         len(identification.targets),
     )
-    means, mean_variances = static_part(identification, dict(signals.mean))
-    data = _Gapped(signals, names)
+    levels, means, mean_variances, steady_states = _steady_part(identification, signals, names)
+    data, start = _Gapped(signals, levels, names), kalman.unknown_start
+    if steady_states.any():
+        # The record may as well start at rest.
+        start = Belief(start.state, np.hstack([start.excess, steady_states]))
     values, sds, innovations = [], [], allocate((-(-signals.length // stride), len(sensors)))
     for phase in range(stride):
         length = len(range(phase, signals.length, stride))
         values.append(allocate((length, q)))
         sds.append(allocate((length, q if identification.true_error else 0)))
-        for rows, part in kalman.chunks(partial(data.every, stride, phase), length, mode):
+        for rows, part in kalman.chunks(partial(data.every, stride, phase), length, mode, start):
             values[-1][rows] = part.values + means
             if identification.true_error:
                 sds[-1][rows] = identification.sd(part.variances, MODES.index(mode), mean_variances)
@@ -106,6 +111,24 @@ def estimate_record(identification: Identification, signals: Signals, mode: Mode
     )
 
 
+def _steady_part(
+    found: Identification, signals: Signals, names: Sequence[str]
+) -> tuple[dict[str, float], Array, Array, Array]:
+    """The levels to take from the channels, and the targets' means with their variances.
+
+    Last come the states of the `operating_point`.
+    """
+    present = [name for name in names if name in signals.sd]
+    levels = dict(zip(present, common_levels(signals, present), strict=True))
+    means, variances = static_part(found, {n: signals.mean[n] + levels[n] for n in present})
+    system, r = found.realisation.system, len(found.sensors)
+    inputs, states = operating_point(system, signals, [c.name for c in found.inputs])
+    outputs = system.C @ states.sum(1) + system.D @ inputs
+    for channel, level in zip(found.sensors + found.inputs, [*outputs[:r], *inputs], strict=True):
+        levels[channel.name] = levels.get(channel.name, 0.0) + level
+    return levels, means + outputs[r:], variances, states
+
+
 def static_part(identification: Identification, means: dict[str, float]) -> tuple[Array, Array]:
     """The targets' means and their variances, from the means of the channels that are usable."""
     sensors = identification.sensors
@@ -119,13 +142,14 @@ def static_part(identification: Identification, means: dict[str, float]) -> tupl
 
 
 class _Gapped:
-    """Channels side by side, with NaN for what is missing, whole channels too."""
+    """Channels side by side less their levels, with NaN for what is missing, whole channels too."""
 
-    def __init__(self, signals: Signals, names: Sequence[str]) -> None:
+    def __init__(self, signals: Signals, levels: Mapping[str, float], names: Sequence[str]) -> None:
         usable = {channel.name for channel in signals.channels}
         present = [name for name in names if name in usable]
         self._absent = [i for i, name in enumerate(names) if name not in usable]
         self._values = signals.values(present)
+        self._levels = np.array([levels[name] for name in present])
         self._missing: Samples | None = None
         if signals.has_gaps(present):
             self._missing = signals.missing(present)
@@ -133,6 +157,8 @@ class _Gapped:
     def every(self, stride: int, phase: int, rows: slice) -> Array:
         span = slice(phase + rows.start * stride, phase + rows.stop * stride, stride)
         block = read(self._values, span)
+        if self._levels.any():
+            block = block - self._levels
         if self._missing is not None:
             block = np.where(read(self._missing, span), np.nan, block)
         for position in self._absent:

@@ -1,5 +1,6 @@
 """From a setup and a record to the scaled problem that an estimator is given."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ from vsense.estimators.problem import Problem, Scales
 from vsense.estimators.realisation import Outputs
 from vsense.kalman import System, solve_lyapunov, spectral_radius
 from vsense.records import Signals
+from vsense.sensing.levels import common_levels, starting_levels
 from vsense.sensing.pieces import check_length, find_pieces
 from vsense.sensing.plant import Correction, Plant
 from vsense.sensing.setup import Setup
@@ -85,19 +87,24 @@ def pose(
     rate, r, m = signals.sample_rate / stride, len(names), len(setup.inputs)
     pieces = find_pieces(signals, names + inputs, rows or range(signals.length), stride)
     check_length(sum(map(len, pieces)), rate, setup.longest_period())
+    setup.check_reach(signals.band[1] if signals.band else rate / 2)
     plant = setup.plant(rate, correction)
     sizes = np.array([signals.sd[name] or 1.0 for name in names + inputs])
-    values = signals.values(names + inputs)
+    values, positions = signals.values(names + inputs), _positions(names, setup.responses)
+    whole, columns = plant.system, _positions(inputs, setup.inputs)
+    seen = System(whole.A, whole.B[:, columns], whole.C[positions], whole.D[positions][:, columns])
+    starts = [piece.start * stride for piece in pieces]
+    levels = starting_levels(seen, signals, names + inputs, starts)
+    levels += common_levels(signals, names + inputs)
 
     def read_scaled(piece: range) -> tuple[Array, Array]:
         span = slice(piece.start * stride, piece.stop * stride)
         parts = [
             read(values, part)[::stride] for part in spans(span.stop, 8192 * stride, span.start)
         ]
-        block = np.concatenate(parts)
+        block = np.concatenate(parts) - levels[bisect_right(starts, span.start) - 1]
         return block[:, :r] / sizes[:r], block[:, r:] / sizes[r:]
 
-    positions = _positions(names, setup.responses)
     C, H = (part[positions] / sizes[:r, None] for part in (plant.system.C, plant.system.D[:, m:]))
     if not C.any():
         raise InputError("no sensor sees any motion of the model. Check each sensor's `at`")

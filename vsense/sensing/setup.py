@@ -48,6 +48,9 @@ class Setup(ABC):
         """The one rate at which the model holds, if it is not a continuous one."""
         return None
 
+    def check_reach(self, hertz: float) -> None:  # noqa: B027
+        """Refuse a record that shows higher frequencies than the kept modes were chosen for."""
+
     def depends_on_rate(self) -> bool:
         """Whether the records' sample rate decides which modes and forces are kept."""
         return False

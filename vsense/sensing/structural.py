@@ -29,6 +29,7 @@ class StructuralSetup(Setup):
     direct : (responses, loads), what the ground's acceleration adds to an absolute one
     modal_forces : whether each mode has a force of its own beside `forces`
     dofs : the DOFs' labels where they are few and all have a mode; else the states are modal
+    reach_hz : the frequency above which modes were left out without the user's asking
     """
 
     reduced: Reduced
@@ -38,6 +39,7 @@ class StructuralSetup(Setup):
     hold: Hold
     dofs: tuple[str, ...]
     is_large: bool
+    reach_hz: float
 
     def modal(self, sample_rate: float, correction: Correction | None = None) -> ModalModel:
         """The corrected modes that a record at this rate can show; the others act statically."""
@@ -86,6 +88,14 @@ class StructuralSetup(Setup):
     def slowest_motion(self) -> float | None:
         shaken = any(force.quantity == "ground-acceleration" for force in self.forces)
         return None if shaken else 1 / self.longest_period()
+
+    def check_reach(self, hertz: float) -> None:
+        if hertz > 1.05 * self.reach_hz:
+            raise InputError(
+                f"the record reaches {hertz:g} Hz, but the model keeps only the modes up to "
+                f"{self.reach_hz:.3g} Hz, for the project's first record. Set [model] modes or "
+                "[records] band, or give each sample rate a project of its own"
+            )
 
     def depends_on_rate(self) -> bool:
         return self.is_large
@@ -144,6 +154,9 @@ def structural_setup(
     loads = np.reshape([pattern for pattern, _ in columns], (len(columns), len(masses))).T
     reduced = reduce_structure(structure, outputs, loads, parts or {}, modes, up_to_hz)
     _refuse_rigid_motion(reduced.nominal, outputs, responses)
+    omega, reach_hz = reduced.nominal.omega, np.inf
+    if modes is None and up_to_hz and len(omega) < np.count_nonzero(masses):
+        reach_hz = max(up_to_hz, omega.max() / (2 * np.pi))
     return StructuralSetup(
         tuple(channels[name] for name in layout.sensors),
         tuple(inputs),
@@ -155,6 +168,7 @@ def structural_setup(
         hold,
         structure.dofs if len(masses) <= FEW_DOFS else (),
         not is_small,
+        reach_hz,
     )
 
 

@@ -1,0 +1,66 @@
+"""Holding an identification against the project and the records that it is applied to."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from vsense.common.errors import InputError
+from vsense.common.notices import warn
+from vsense.project.storage import Provenance, to_json
+from vsense.records import Signals
+from vsense.sensing.identification import Identification
+from vsense.sensing.setup import Setup
+
+_TABLES = {"sensor": "sensors", "input": "inputs", "reference": "virtual"}
+
+
+def for_project(
+    model: Identification, then: Provenance, setup: Setup, now: Provenance
+) -> Identification:
+    """With the project's present columns and units, if it has the same channels still."""
+    current = {channel.name: channel for channel in setup.channels}
+    for channel in model.sensors + model.inputs + model.virtual:
+        own = current.get(channel.name)
+        if own is None or (own.role, own.quantity) != (channel.role, channel.quantity):
+            raise InputError(
+                f"the identified model has the {channel.label}, which the project has not. "
+                "Run `vsense identify` again"
+            )
+        table = _TABLES[channel.role]
+        if _place(then.settings[table][channel.name]) != _place(now.settings[table][channel.name]):
+            raise InputError(
+                f"[{table}] {channel.name} is at another place than in the identified model. "
+                "Run `vsense identify` again"
+            )
+    if len(model.virtual) < len(setup.virtual):
+        raise InputError("the identified model lacks a virtual channel. Run `vsense identify`")
+    return replace(model, virtual=tuple(current[channel.name] for channel in model.virtual))
+
+
+def changes(then: Provenance, now: Provenance) -> list[str]:
+    """A warning, if the project's model or loads are not those of an identification."""
+    settings = json.loads(to_json(now.settings))
+    changed = [f"[{k}]" for k in ("model", "loads") if then.settings.get(k) != settings.get(k)]
+    changed += [name for name, digest in now.inputs.items() if then.inputs.get(name) != digest]
+    if not changed:
+        return []
+    return [
+        f"The identification is applied as it is, with its own model, though the project differs "
+        f"from it in {', '.join(changed)}. Run `vsense identify` again to use the project's."
+    ]
+
+
+def warn_of_unused(model: Identification, signals: Signals) -> None:
+    """Name the sound channels of a record that an identification has no place for."""
+    used = {channel.name for channel in model.sensors + model.inputs}
+    for channel in signals.channels:
+        if channel.role != "reference" and channel.name not in used:
+            warn(
+                f"The {channel.label} is not used, because the identification was made without "
+                "it. Identify on a record in which it is sound."
+            )
+
+
+def _place(entry: Mapping[str, Any]) -> tuple[Any, Any]:
+    return entry.get("at"), entry.get("direction")
