@@ -93,3 +93,10 @@ def test_a_record_is_never_estimated_with_the_modes_of_a_slower_one(tmp_path):
     (tmp_path / "records/a.nc").unlink()
     summary = vsense.run(tmp_path, stages=["identify", "estimate"]).summary
     assert summary["records"]["b"]["channels"]["d40"]["nrmse"] < 0.1
+
+
+def test_an_estimated_force_never_takes_the_place_of_a_virtual_channel():
+    chain = Chain()
+    project = chain.project(virtual={"force_2": {"at": "2", "quantity": "displacement"}})
+    with pytest.raises(vsense.InputError, match="'force 2' is also"):
+        vsense.estimate(project, chain.record(0, SAMPLES), loads=True)

@@ -99,8 +99,12 @@ def variables_of(
     channels: Iterable[tuple[int, Channel]], values: Array, sds: Array | None
 ) -> Iterator[tuple[str, dict[str, str], Array]]:
     """Each variable's name, attributes and values, for channels at their columns of SI values."""
+    taken = set()
     for column, channel in channels:
         name, size = variable_name(channel.name), unit_size(channel)
+        if name in taken:
+            raise InputError(f"{channel.name!r} is also vsense's name for a force. Rename yours")
+        taken.add(name)
         units = cf_unit(unit_of(channel), channel.si_unit) if channel.si_unit else unit_of(channel)
         attributes = {"long_name": channel.name, "units": units}
         linked = {} if sds is None else {"ancillary_variables": f"{name}_sd"}
