@@ -1,5 +1,6 @@
 """Small projects whose truth is the solution of the continuous equations, or scipy's."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 
 import vsense
 from tests.chain_case import Chain, mean_nrmse
+from vsense.common.notices import collect
 from vsense.project.project import project_from_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
@@ -100,3 +102,15 @@ def test_an_estimated_force_never_takes_the_place_of_a_virtual_channel():
     project = chain.project(virtual={"force_2": {"at": "2", "quantity": "displacement"}})
     with pytest.raises(vsense.InputError, match="'force 2' is also"):
         vsense.estimate(project, chain.record(0, SAMPLES), loads=True)
+
+
+def test_a_right_filter_is_not_blamed_for_a_band_in_which_the_sensors_are_quiet():
+    rng = np.random.default_rng(0)
+    y = scipy.signal.lfilter([1], [1, 0.9], rng.standard_normal(SAMPLES))
+    tables = {"model": {"kind": "state-space", "A": [[-0.9]], "C": [[1]]}}
+    tables |= {"sensors": {"y": {"at": "y1"}}, "records": {"band": [0.02, 0.2]}}
+    with collect() as warnings:
+        found = vsense.identify(project_from_table(tables, Path("p.toml")), dataset(1, y=y))
+    # The optimal predictor's error is y(k) + 0.9 y(k-1), over three times y's power in this band.
+    assert json.loads(found.attrs["diagnostics"])["prediction_ratio"] > 2
+    assert not any("worse than no filter" in text for text in warnings)

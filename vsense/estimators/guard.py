@@ -59,12 +59,25 @@ def run_estimator(
         raise
     except (Exception, SystemExit) as error:
         raise MethodError(f"{who} failed: {type(error).__name__}: {error}") from error
-    if checked.prediction_ratio > 1:
+    if checked.prediction_ratio > 1 and not (estimator.fits_band and _fits_band(problem, checked)):
         warn(
             f"The filter from {who} predicts the sensors worse than no filter: its mean square "
             f"error is {checked.prediction_ratio:.3g} times as large. Do not trust its estimates."
         )
     return checked
+
+
+def _fits_band(problem: Problem, checked: Checked) -> bool:
+    """Whether the prediction errors are as large as the filter expects inside the band.
+
+    A right filter makes them white, and so raises a band in which the sensors are quiet.
+    """
+    if problem.band is None or not checked.true_error:
+        return False
+    share = 2 * (problem.band[1] - problem.band[0]) / problem.sample_rate
+    expected = share * np.trace(checked.realisation.filter().innovation_covariance)
+    observed = checked.prediction_ratio * _error_without_filter(problem)
+    return bool(share < 0.9 and 1 / 1.5 < observed / expected < 1.5)
 
 
 def check_result(problem: Problem, noise: object, outputs: Outputs | None = None) -> Checked:
