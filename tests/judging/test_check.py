@@ -9,8 +9,6 @@ import tomli_w
 import vsense
 from tests.chain_case import SPRINGS, Chain
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 FREQUENCIES = [1.9297, 5.6180, 8.6824, 14.4938, 15.8462, 17.0114]
 
 

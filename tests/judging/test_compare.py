@@ -14,8 +14,6 @@ from vsense.report import plot_comparison
 from vsense.report.style import new_figure
 from vsense.sensing.identify import identify_record
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 BASELINES = ["modal expansion", "fixed (Q = R = I)"]
 
 

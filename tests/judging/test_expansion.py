@@ -10,8 +10,6 @@ from vsense.analysis import expansion, score
 from vsense.project.job import open_signals
 from vsense.project.project import project_from_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 RATE = 20.0
 STIFFNESS = 400.0 * (2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1) - np.diag([0, 0, 1]))
 SQUARES, SHAPES = scipy.linalg.eigh(STIFFNESS)

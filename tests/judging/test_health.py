@@ -15,8 +15,6 @@ from vsense.project.pipeline import prepare
 from vsense.project.project import project_from_table
 from vsense.sensing.plant import Correction
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 
 def findings(project, record, correction=None, **scales):
     setup = project.setup()

@@ -10,8 +10,6 @@ from vsense.project.pipeline import prepare
 from vsense.project.validating import own_noise
 from vsense.records import band_gain
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 WHITE = {"name": "likelihood", "colours": 0}
 
 

@@ -15,8 +15,6 @@ from tests.chain_case import Chain
 from vsense.cli import main
 from vsense.project.estimates_file import Series
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 CHAIN = Chain()
 RECORD = CHAIN.record(0, 3000)
 NUMBERS = ["identify", "estimate"]

@@ -9,8 +9,6 @@ import vsense
 from tests.project.test_command_line import NUMBERS, status
 from vsense.cli.output import print_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 PROJECT = """
 title = "“Süd” \\\\ 1"
 [model]

@@ -13,8 +13,6 @@ from tests.chain_case import Chain, mean_nrmse
 from vsense.common.notices import collect
 from vsense.project.project import project_from_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 SAMPLES = 2000
 
 

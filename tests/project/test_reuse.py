@@ -8,8 +8,6 @@ import pytest
 import vsense
 from tests.chain_case import SPRINGS, Chain
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 CHAIN = Chain()
 TABLE = CHAIN.table()
 RECORDS = {name: CHAIN.record(seed, 1000) for seed, name in enumerate("ab")}

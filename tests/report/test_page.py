@@ -70,6 +70,7 @@ def test_the_verdict_follows_the_scores(folder, scores, verdict, reason):
         record = summary["records"]["simulated"]
         record["channels"]["tip"] |= {"nrmse": 0.1, "coverage": 0.95, "amplitude_ratio": 1} | scores
         record["optimality"]["grade"], record["warnings"] = "optimal", []
+        summary["warnings"] = []
 
     edit_summary(folder, change)
     _, accuracy, trust, fixes = answers(folder)

@@ -12,8 +12,6 @@ from vsense.kalman import KalmanFilter, System, Targets, solve_lyapunov, solve_r
 from vsense.kalman.riccati import riccati_residual
 from vsense.kalman.steady import MODES
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 
 @pytest.mark.parametrize(
     ("measured", "errors"),

@@ -7,8 +7,6 @@ import vsense
 from tests.chain_case import SENSORS, VIRTUAL, Chain, columns, mean_nrmse
 from vsense.analysis import score
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 CHAIN = Chain()
 CLEAN = CHAIN.record(2)
 

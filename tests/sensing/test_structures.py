@@ -14,8 +14,6 @@ from vsense.kalman import System
 from vsense.project.identified_file import from_dataset
 from vsense.project.project import project_from_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
-
 NUMBERS = ["identify", "estimate"]
 
 
@@ -31,7 +29,7 @@ def test_smooth_forces_give_the_continuous_response_to_fourth_order():
     flexibility = np.linalg.inv(stiffness - 0.05 * omega**2 * np.eye(6))
     exact = -(omega**2) * flexibility[::2] * np.sinc(angle / 2 / np.pi) ** 2
     straight = plant.system.response(angle)[0, :3].real
-    smooth = straight + plant.smoothing[:3] * (2 - 2 * np.cos(angle))
+    smooth = straight + plant.smooth.bend[:3] * (2 - 2 * np.cos(angle))
     assert np.abs(straight - exact).max() > 0.02 * np.abs(exact).max()
     assert np.abs(smooth - exact).max() < 2e-4 * np.abs(exact).max()
 
@@ -98,3 +96,29 @@ def test_the_stated_widening_is_that_of_the_band_whatever_the_units():
         widenings.append(found.widening[:3])
     assert widenings[0].min() > 1.1
     np.testing.assert_allclose(*widenings, rtol=1e-3)
+
+
+def test_a_smooth_measured_force_keeps_the_size_of_each_resonance():
+    chain, rate = Chain((3,)), 50
+    setup = replace(chain.project().setup(), hold="first-order")
+    angles = 2 * np.pi * np.array([0.1, 1.9297, 5.618, 8.6824])
+    plant, exact = setup.plant(rate), setup.plant(100 * rate).system.response(angles / 100 / rate)
+    smooth = System(plant.system.A, plant.smooth.drives, plant.system.C, plant.smooth.direct)
+    errors = [
+        np.abs(system.response(angles / rate) / exact - 1)[:, 3, 0]
+        for system in (plant.system, smooth)
+    ]
+    assert errors[0].max() > 0.05
+    assert errors[1].max() < 0.005
+
+
+def test_naming_the_true_shaker_does_no_harm_and_an_outsized_estimate_is_named(shared, tmp_path):
+    path = shared / "tower/project.toml"
+    table = tomllib.loads(path.read_text(encoding="utf-8")) | {"loads": {"shaker": {"at": "4"}}}
+    summary = vsense.run(project_from_table(table, path), tmp_path, stages=NUMBERS).summary
+    assert np.mean(figures(summary, "wn_02", "nrmse")) <= 0.36
+
+    table["records"] = {"files": ["records/wn_01.dat"], "sample_rate": 100}
+    summary = vsense.run(project_from_table(table, path), tmp_path, stages=NUMBERS).summary
+    is_named = "'a4' is" in " ".join(summary["records"]["wn_01"]["warnings"])
+    assert is_named or figures(summary, "wn_01", "nrmse")[1] < 1

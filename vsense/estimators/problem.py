@@ -30,6 +30,21 @@ class Scales:
 
 
 @dataclass(frozen=True, eq=False)
+class Smooth:
+    """A model for inputs and forces that are smooth between samples, as real ones are.
+
+    Attributes
+    ----------
+    drives, direct : (n, m + J) and (r, m + J), in place of [B, G] and [D, H]
+    bend : (r, J), the outputs gain bend (2 f(k) - f(k+1) - f(k-1))
+    """
+
+    drives: Array
+    direct: Array
+    bend: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """x(k+1) = A x + B u + w and y = C x + D u + v, with a record of y and u.
 
@@ -46,8 +61,7 @@ class Problem:
     band : the edges in Hz of the zero-phase filter that the record has been through, if any
     pieces : the row ranges without long gaps, each short enough for memory
     read : gives y and u for a range of rows, with short gaps filled
-    smoothing : (r, J), for a model with a first-order hold. If the forces are smooth between
-        samples and not straight, v gains smoothing (2 f(k) - f(k+1) - f(k-1)).
+    smooth : for a model with a first-order hold, how it changes if loads are smooth instead
     drift_hz : (r,), below which drift has been filtered out of each sensor; None if out of none
     prior : the noise that calibration found on a record with more sensors, if there was one
     """
@@ -64,7 +78,7 @@ class Problem:
     scales: Scales
     pieces: tuple[range, ...]
     read: Callable[[range], tuple[Array, Array]]
-    smoothing: Array | None = None
+    smooth: Smooth | None = None
     drift_hz: Array | None = None
     prior: Sources | None = None
 

@@ -6,26 +6,28 @@ import numpy as np
 import scipy.linalg
 
 from vsense.common.samples import Array
-from vsense.estimators.problem import Problem
+from vsense.estimators.problem import Problem, Smooth
 from vsense.estimators.results import Covariances, Gain, Sources
 from vsense.kalman import KalmanFilter, System, Targets
 
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
-    """Responses beside the sensors, z = C x + D u + H f, with their `Problem.smoothing`."""
+    """Responses beside the sensors, z = C x + D u + H f, with their rows of `Smooth`."""
 
     C: Array
     D: Array
     H: Array
-    smoothing: Array
+    direct: Array
+    bend: Array
 
     @classmethod
     def none(cls, problem: Problem) -> "Outputs":
-        return cls(problem.system.C[:0], problem.system.D[:0], problem.H[:0], problem.H[:0])
+        D, H = problem.system.D[:0], problem.H[:0]
+        return cls(problem.system.C[:0], D, H, np.hstack([D, H]), H)
 
     def __getitem__(self, rows: list[int]) -> "Outputs":
-        return Outputs(self.C[rows], self.D[rows], self.H[rows], self.smoothing[rows])
+        return Outputs(*(matrix[rows] for matrix in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +73,8 @@ def from_sources(problem: Problem, sources: Sources, outputs: Outputs) -> Realis
     """Give each coloured noise its own states."""
     system, r = _with_outputs(problem, outputs), len(problem.sensors)
     forces, labels = np.vstack([problem.G, problem.H, outputs.H]), []
-    if sources.smooth and problem.smoothing is not None:
-        smoothing = np.vstack([problem.smoothing, outputs.smoothing])
-        system, forces = _with_delays(system, forces, smoothing)
+    if sources.smooth and problem.smooth:
+        system, forces = _smoothed(system, problem.smooth, outputs)
         labels = [f"{name} at {when}" for when in ("k", "k-1") for name in problem.forces]
     n, c, delays = len(system.A), len(system.C), len(labels)
     # Each force and each sensor's noise is a column, on the states and then the outputs.
@@ -108,14 +109,15 @@ def from_sources(problem: Problem, sources: Sources, outputs: Outputs) -> Realis
     )
 
 
-def _with_delays(system: System, forces: Array, smoothing: Array) -> tuple[System, Array]:
+def _smoothed(system: System, smooth: Smooth, outputs: Outputs) -> tuple[System, Array]:
     """The system with the states f(k) and f(k-1), and how f(k+1) acts on its states and outputs."""
-    n, J = len(system.A), forces.shape[1]
+    (n, m), bend = system.B.shape, np.vstack([smooth.bend, outputs.bend])
+    J, direct = bend.shape[1], np.vstack([smooth.direct, outputs.direct])
     A = scipy.linalg.block_diag(system.A, np.eye(2 * J, k=-J))
-    A[:n, n : n + J] = forces[:n]
-    C = np.hstack([system.C, forces[n:] + 2 * smoothing, -smoothing])
-    delayed = System(A, np.pad(system.B, ((0, 2 * J), (0, 0))), C, system.D)
-    return delayed, np.vstack([np.eye(n + 2 * J, J, -n), -smoothing])
+    A[:n, n : n + J] = smooth.drives[:, m:]
+    C = np.hstack([system.C, direct[:, m:] + 2 * bend, -bend])
+    delayed = System(A, np.pad(smooth.drives[:, :m], ((0, 2 * J), (0, 0))), C, direct[:, :m])
+    return delayed, np.vstack([np.eye(n + 2 * J, J, -n), -bend])
 
 
 def from_covariances(problem: Problem, found: Covariances, outputs: Outputs) -> Realisation:

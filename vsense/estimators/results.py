@@ -66,7 +66,7 @@ class Sources:
     """The noise in its physical form, as a sum of components.
 
     Q, R and S follow from it, with further states for the components that are not white. It gives
-    true standard deviations, and estimates of the loads. `smooth` applies `Problem.smoothing`.
+    true standard deviations, and estimates of the loads. `smooth` applies `Problem.smooth`.
     """
 
     components: tuple[Component, ...]

@@ -37,7 +37,7 @@ def add_colours(fit: Mixture, reach: Reach, most: int) -> Mixture:
     A likelihood gain counts for less where the data scatter about the model by more than chance,
     as they do if the model is wrong. A term that later ones have made needless goes again.
     """
-    for _ in range(2 * most):
+    for _ in range(2 * most + 1):
         price = max(fit.whittle.dispersion, 1.0) * np.log(2 * fit.data.counts.sum()) / 2
         fit = _better_hold(fit, reach, price)
         is_full = sum(term.shape.kind != "white" for term in fit.terms) >= most
@@ -50,7 +50,7 @@ def add_colours(fit: Mixture, reach: Reach, most: int) -> Mixture:
 
 def _better_hold(fit: Mixture, reach: Reach, price: float) -> Mixture:
     """With forces smooth or straight between samples. Smooth ones must earn their states."""
-    if fit.problem.smoothing is None:
+    if fit.problem.smooth is None:
         return fit
     other = Mixture.of(fit.problem, fit.data, fit.terms, not fit.smooth)
     other = minimise(other, other.limits(reach), 8, 0.5)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vsense.common.errors import MethodError
+from vsense.common.notices import warn
 from vsense.estimators import Problem, Sources
 from vsense.fitting.colours import add_colours, pruned
 from vsense.fitting.mixture import Reach, as_sources, learnt_terms, white_terms
@@ -30,6 +31,13 @@ def fit_noise(problem: Problem, colours: int = MOST_COLOURS) -> Sources:
     except np.linalg.LinAlgError:
         raise MethodError("the sensors' spectrum is singular. Are two of them the same?") from None
     terms = pruned(fit)
+    if len(problem.sensors) == 1 and any(
+        t.shape.frequency_hz and len(t.members) > 1 for t in terms
+    ):
+        warn(
+            "One sensor cannot tell where coloured loads act, so the estimates and their bands "
+            "may be far off. Name the places under [loads], or add a sensor."
+        )
     diagnostics = {
         "coloured_terms": sum(term.shape.kind != "white" for term in terms),
         "smooth_forces": int(fit.smooth),

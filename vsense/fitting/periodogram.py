@@ -46,9 +46,12 @@ class Periodogram:
         """How a model's inputs, forces and sensor noise would show in these innovations."""
         system, m = problem.system, problem.system.B.shape[1]
         drives, direct = np.hstack([system.B, problem.G]), np.hstack([system.D, problem.H])
+        other = problem.smooth if smooth else None
+        if other:
+            drives, direct = other.drives, other.direct
         response = System(system.A, drives, system.C, direct).response(self.angles)
-        if smooth and problem.smoothing is not None:
-            response[:, :, m:] += np.multiply.outer(2 - 2 * np.cos(self.angles), problem.smoothing)
+        if other:
+            response[:, :, m:] += np.multiply.outer(2 - 2 * np.cos(self.angles), other.bend)
         response = self.whitening @ response
         columns = np.concatenate([response[:, :, m:], self.whitening], axis=2)
         return Transfer(columns, response[:, :, :m] - self.baseline)

@@ -20,6 +20,8 @@ from vsense.records import Channel, Signals, band_gain
 from vsense.sensing.estimate import Estimates
 from vsense.sensing.identification import Identification
 
+_OUTSIZED = 3.0
+
 
 def appraise(
     found: Identification, estimates: Estimates, signals: Signals, fatigue: FatigueSettings | None
@@ -33,18 +35,35 @@ def appraise(
             f"The model does not fit the record exactly, so the error bands are widened, by up to "
             f"{widest:.1f} times. They are approximate: `vsense validate` puts them to the test."
         )
+    channels = appraise_channels(found, estimates, signals, fatigue)
+    _warn_of_outsized(found, signals, channels)
     return {
         "start": str(first[0].astype("datetime64[us]")) if first.dtype.kind == "M" else None,
         "samples": signals.time.shape[0],
         "sample_rate": signals.sample_rate,
         "duration": signals.length / signals.sample_rate,
-        "channels": appraise_channels(found, estimates, signals, fatigue),
+        "channels": channels,
         "dropped": signals.dropped,
         "optimality": tests and tests.as_dict(),
         "estimator": found.estimator,
         "diagnostics": found.diagnostics,
         "sources": [asdict(source) for source in found.sources],
     }
+
+
+def _warn_of_outsized(
+    found: Identification, signals: Signals, channels: dict[str, dict[str, Any]]
+) -> None:
+    """Noise that is taken for a force which the sensors barely feel shakes its own place hard."""
+    for channel in (c for c in found.virtual if c.quantity == "acceleration"):
+        alike = [signals.sd.get(s.name, 0.0) for s in found.sensors if s.si_unit == channel.si_unit]
+        size = channels[channel.name]["rms"] * unit_size(channel)
+        if any(alike) and size > _OUTSIZED * max(alike):
+            warn(
+                f"The estimate of {channel.name!r} is {size / max(alike):.1f} times as large as "
+                "any measured acceleration, and may rest on a load that the sensors barely see. "
+                "Unless that place moves so much more, set `band` to where the model holds."
+            )
 
 
 def appraise_channels(

@@ -86,13 +86,16 @@ def _progress(label: str, total: int) -> Iterator[Callable[[], None]]:
     """A bar on a terminal, and a line now and then in a log."""
     console = Console(stderr=True)
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    bar = Progress(*columns, console=console, redirect_stdout=False, refresh_per_second=4)
+    hidden = not console.is_terminal
+    bar = Progress(
+        *columns, console=console, redirect_stdout=False, refresh_per_second=4, disable=hidden
+    )
     task, logged = bar.add_task(label, total=total), time.monotonic()
 
     def advance() -> None:
         nonlocal logged
         bar.advance(task)
-        if not console.is_terminal and time.monotonic() > logged + _SECONDS_BETWEEN_LOG_LINES:
+        if hidden and (bar.finished or time.monotonic() > logged + _SECONDS_BETWEEN_LOG_LINES):
             print(f"{label} {bar.tasks[0].completed:.0f}/{total}", file=sys.stderr)
             logged = time.monotonic()
 

@@ -82,7 +82,9 @@ class Project:
             limits = [2 * band[1]] if band else []
             limits += [sample_rate / 2] if sample_rate else []
             highest = min(limits, default=None)
-            return structural_setup(model, layout, self.spec.hold, parts, self.spec.modes, highest)
+            hold, modes = self.spec.hold, self.spec.modes
+            fits_shapes = calibration is not None and "shapes" in calibration.fit
+            return structural_setup(model, layout, hold, parts, modes, highest, fits_shapes)
 
     def method(self, name: str | None = None) -> Method:
         """The project's estimator or, with its default options, another one."""

@@ -10,6 +10,7 @@ from vsense.common.settings import Settings, listed
 from vsense.records.readers import ReadHints
 from vsense.sensing.simulation import Simulation
 from vsense.sensing.tables import Input, Layout, Load, Response
+from vsense.structure.spec import File
 
 FORMAT = 1
 
@@ -38,7 +39,7 @@ class Records(ReadHints):
 
 class Calibration(Settings):
     fit: Annotated[tuple[Fitted, ...], BeforeValidator(listed)] = ()
-    parts: dict[str, str] = Field(default_factory=dict)
+    parts: dict[str, File] = Field(default_factory=dict)
     records: Paths = ()
 
     @model_validator(mode="after")

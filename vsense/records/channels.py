@@ -83,7 +83,9 @@ def locate(record: xr.Dataset, channel: Channel, source: str) -> xr.Variable | N
         )
     if channel.role == "reference" and channel.column is None:
         return None
-    if isinstance(wanted, str):
+    if isinstance(wanted, str) and all(name.isdigit() for name in variables):
+        advice = "The file names none. " + _listing(variables)
+    elif isinstance(wanted, str):
         advice = suggest(wanted, variables)
     else:
         advice = "Positions count from 1, with the time column. " + _listing(variables)

@@ -98,10 +98,10 @@ def identify_record(
 
 def _with_forces(outputs: Outputs, problem: Problem) -> Outputs:
     """The forces themselves as further outputs."""
-    below = ((0, len(problem.forces)), (0, 0))
-    H = np.vstack([outputs.H, np.diag(problem.scales.forces)])
-    C, D, smoothing = (np.pad(rows, below) for rows in (outputs.C, outputs.D, outputs.smoothing))
-    return Outputs(C, D, H, smoothing)
+    padded = (np.pad(rows, ((0, len(problem.forces)), (0, 0))) for rows in vars(outputs).values())
+    longer, J = Outputs(*padded), len(problem.forces)
+    longer.H[-J:] = longer.direct[-J:, -J:] = np.diag(problem.scales.forces)
+    return longer
 
 
 def _reported_loads(problem: Problem, noise: NoiseModel) -> list[int]:

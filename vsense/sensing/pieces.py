@@ -70,9 +70,11 @@ def _long_gaps(signals: Signals, names: Sequence[str], rows: range) -> list[int]
 def check_length(samples: int, sample_rate: float, period: float) -> None:
     needed = max(_FEWEST_SAMPLES, int(np.ceil(2 * period * sample_rate)))
     if samples < needed:
+        slow = needed > _FEWEST_SAMPLES
         raise InputError(
             f"the record is too short: {samples} samples at {sample_rate:g} Hz are free of long "
             f"gaps, and identifying the noise needs at least {needed}"
+            + (f", two periods of the model's lowest mode at {1 / period:.3g} Hz" if slow else "")
         )
     if samples < 10 * period * sample_rate:
         warn(

@@ -8,7 +8,7 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array, read, spans
-from vsense.estimators.problem import Problem, Scales
+from vsense.estimators.problem import Problem, Scales, Smooth
 from vsense.estimators.realisation import Outputs
 from vsense.kalman import System, solve_lyapunov, spectral_radius
 from vsense.records import Signals
@@ -38,32 +38,41 @@ class Posed:
 
     def outputs(self, names: Sequence[str]) -> Outputs:
         """Response channels in SI, from the problem's states, inputs and forces."""
-        rows = _positions(names, self.setup.responses)
-        system, m = self.plant.system, len(self.setup.inputs)
-        scales, measured = self.problem.scales, _positions(self.inputs, self.setup.inputs)
-        smoothing = 0 * system.D[:, m:] if self.plant.smoothing is None else self.plant.smoothing
-        return Outputs(
-            system.C[rows] * self.state_scale,
-            system.D[rows][:, measured] * scales.inputs,
-            system.D[rows][:, m:] * scales.forces,
-            smoothing[rows] * scales.forces,
+        rows, system, other = (
+            _positions(names, self.setup.responses),
+            self.plant.system,
+            self.plant.smooth,
         )
+        direct, forces = self._columns(system.D[rows]), self.problem.scales.forces
+        D, H = np.hsplit(direct, [len(self.inputs)])
+        if other is None:
+            return Outputs(system.C[rows] * self.state_scale, D, H, direct, 0 * H)
+        direct, bend = self._columns(other.direct[rows]), other.bend[rows] * forces
+        return Outputs(system.C[rows] * self.state_scale, D, H, direct, bend)
 
     def corrected(self, correction: Correction) -> "Posed":
         """With a corrected model, in the same scaling."""
         return self._with_plant(self.setup.plant(self.problem.sample_rate, correction))
 
     def _with_plant(self, plant: Plant) -> "Posed":
-        posed, problem, m = replace(self, plant=plant), self.problem, len(self.setup.inputs)
+        posed, problem = replace(self, plant=plant), self.problem
         scales = replace(problem.scales, states=plant.basis * self.state_scale)
         rows, sizes = posed.outputs(problem.sensors), scales.sensors[:, None]
-        drives = plant.system.B / self.state_scale
-        B = drives[:, _positions(self.inputs, self.setup.inputs)] * scales.inputs
-        system = System(plant.system.A, B, rows.C / sizes, rows.D / sizes)
-        G, H = drives[:, m:] * scales.forces, rows.H / sizes
-        smoothing = None if plant.smoothing is None else rows.smoothing / sizes
-        problem = replace(problem, system=system, G=G, H=H, scales=scales, smoothing=smoothing)
+        B, G = np.hsplit(self._columns(plant.system.B) / self.state_scale, [len(self.inputs)])
+        system, other = System(plant.system.A, B, rows.C / sizes, rows.D / sizes), None
+        if plant.smooth:
+            drives = self._columns(plant.smooth.drives) / self.state_scale
+            other = Smooth(drives, rows.direct / sizes, rows.bend / sizes)
+        problem = replace(
+            problem, system=system, G=G, H=rows.H / sizes, scales=scales, smooth=other
+        )
         return replace(posed, problem=problem)
+
+    def _columns(self, matrix: Array) -> Array:
+        """A plant's columns for the inputs that the record has and for the forces, scaled."""
+        scales, measured = self.problem.scales, _positions(self.inputs, self.setup.inputs)
+        forces = matrix[:, len(self.setup.inputs) :] * scales.forces
+        return np.hstack([matrix[:, measured] * scales.inputs, forces])
 
 
 def pose(

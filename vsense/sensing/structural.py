@@ -11,12 +11,15 @@ from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.estimators.problem import ANYWHERE
 from vsense.sensing.anywhere import FEW_DOFS, force_points
-from vsense.sensing.plant import Correction, Force, Hold, Plant, discretise, smoothing
+from vsense.sensing.holds import Hold, continuous, held, smooth
+from vsense.sensing.plant import Correction, Force, Plant
 from vsense.sensing.setup import Setup, make_channel, naming
 from vsense.sensing.tables import Layout, Load, Response
 from vsense.structure import ModalModel, Reduced, Structure, reduce_structure
 from vsense.structure.labels import direction_named, direction_of
 
+# Up to this many DOFs with mass, each keeps a force of its own beside the named loads.
+_BESIDE_LOADS = 16
 _ORDERS = {"velocity": 1, "acceleration": 2}
 
 
@@ -62,7 +65,8 @@ class StructuralSetup(Setup):
             loads = np.hstack([modal.loads, np.diag(peaks)])
             modal = replace(modal, loads=loads, residual=np.pad(modal.residual, ((0, 0), (0, m))))
         orders = np.array([_ORDERS.get(c.quantity or "", 0) for c in self.responses], int)
-        system = discretise(modal, orders, direct, 1 / sample_rate, self.hold)
+        flowing, step = continuous(modal, orders, direct), 1 / sample_rate
+        system = held(flowing, step, self.hold)
         elastic = np.flatnonzero(modal.omega > 0)
         if len(elastic) == len(self.dofs):
             shapes, labels = modal.shapes, self.dofs
@@ -72,8 +76,9 @@ class StructuralSetup(Setup):
         states = tuple(f"{kind} {at}" for kind in ("displacement", "velocity") for at in labels)
         if self.hold == "zero-order":
             return Plant(system, forces, basis, states)
-        smooth = smoothing(modal, orders, direct, 1 / sample_rate)[:, len(self.inputs) :]
-        return Plant(system, forces, basis, states, smooth)
+        static = (orders == 2)[:, None] * modal.residual
+        other = smooth(flowing, system, static, step, len(self.inputs))
+        return Plant(system, forces, basis, states, other)
 
     def stride(self, sample_rate: float, band: tuple[float, float] | None) -> int:
         if band is None or self.hold == "zero-order":
@@ -108,6 +113,7 @@ def structural_setup(
     parts: Mapping[str, csr_array] | None = None,
     modes: int | None = None,
     up_to_hz: float | None = None,
+    fits_shapes: bool = False,
 ) -> StructuralSetup:
     """Reduce a structure between the layout's loads and channels."""
     responses, rows = {**layout.sensors, **layout.virtual}, []
@@ -137,7 +143,8 @@ def structural_setup(
     is_small = np.count_nonzero(masses) <= FEW_DOFS
     # A zero-order hold keeps the modes above the Nyquist frequency in use too.
     in_use = up_to_hz if hold == "first-order" else None
-    points = {} if layout.loads else force_points(structure, modes, in_use)
+    is_tiny = np.count_nonzero(masses) <= _BESIDE_LOADS
+    points = force_points(structure, modes, in_use) if is_tiny or not layout.loads else {}
     for name, measured_load in layout.inputs.items():
         # A measured input is never the whole force, and a force on each DOF allows for that.
         if measured_load.is_ground or len(measured_load.at) > 1 or not (points and is_small):
@@ -164,7 +171,8 @@ def structural_setup(
         reduced,
         tuple(forces),
         np.reshape([direct for _, direct in columns], (len(columns), len(rows))).T,
-        not points,
+        # Beside forces on the DOFs, modal ones only help where the shapes can be trusted.
+        not points or (bool(layout.loads) and fits_shapes),
         hold,
         structure.dofs if len(masses) <= FEW_DOFS else (),
         not is_small,

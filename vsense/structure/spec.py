@@ -11,6 +11,11 @@ from vsense.structure.limits import LARGEST_NUMBER, MAX_DOFS, MAX_ELEMENTS, MAX_
 from vsense.structure.units import system_name
 
 
+def _with_slashes(path: str) -> str:
+    """A project that was written on Windows runs anywhere."""
+    return path.replace("\\", "/")
+
+
 def _ratio(value: float) -> float:
     if not 0 <= value < 1:
         raise ValueError(f"a damping ratio lies between 0 and 1, not at {value:g}. 2% is 0.02")
@@ -36,7 +41,7 @@ Ratio = Annotated[Number, AfterValidator(_ratio)]
 Ratios = Annotated[tuple[Ratio, ...], BeforeValidator(listed), Field(min_length=1)]
 Labels = Annotated[tuple[str, ...], BeforeValidator(listed)]
 UnitSystem = Annotated[str, AfterValidator(system_name)]
-File = Annotated[str, Field(strict=True, min_length=1)]
+File = Annotated[str, Field(strict=True, min_length=1), AfterValidator(_with_slashes)]
 Matrix = File | Number | tuple[Number, ...] | tuple[tuple[Number, ...], ...]
 # One value, or the values at a section's start and end.
 Taper = Annotated[tuple[Positive, ...], BeforeValidator(listed), Field(min_length=1, max_length=2)]
