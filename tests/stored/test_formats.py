@@ -1,0 +1,42 @@
+"""What a released version has stored still opens, and still gives the same estimates."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import vsense
+
+STORED = Path(__file__).parent / "format1"
+RECORD = STORED / "records/simulated.nc"
+RESULTS = vsense.Results(STORED / "results")
+
+
+def test_results_open():
+    scores = RESULTS.summary["records"]["simulated"]["channels"]["d1"]
+    assert RESULTS.statistics["nrmse"].item() == scores["nrmse"] < 0.05
+    assert RESULTS.details("simulated")["channels"]["d1"]["del"] == scores["del"]
+    with RESULTS.loads("simulated") as loads:
+        assert loads["wind"].mean() == pytest.approx(2, rel=0.2)
+
+
+def test_an_identified_model_gives_its_estimates_again():
+    again = vsense.estimate(STORED, RECORD, RESULTS.path("identified", "simulated"))
+    with RESULTS.estimates("simulated") as stored:
+        for name in ("d1", "d1_sd"):
+            np.testing.assert_allclose(again[name], stored[name], rtol=1e-5, atol=1e-7)
+
+
+def test_a_live_state_goes_on():
+    live = vsense.Live.resume(STORED / "live.nc")
+    with vsense.read_record(RECORD) as record, RESULTS.estimates("simulated") as stored:
+        later = live.update(record.isel(time=slice(live.count, None)).load())
+        np.testing.assert_allclose(
+            later["d1"], stored["d1"][380:780], atol=0.05 * stored["d1"].std()
+        )
+
+
+def test_the_report_is_made_from_them(tmp_path):
+    project = shutil.copytree(STORED, tmp_path / "project")
+    assert "Two masses" in vsense.run(project, stages=["report"]).report.read_text(encoding="utf-8")
