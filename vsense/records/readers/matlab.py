@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.errors import missing_extra
+from vsense.common.matfile import hdf5_class, hdf5_members, is_level_5
 from vsense.common.notices import warn
 from vsense.common.text import detect_encoding
 from vsense.records.readers.arrays import Key, from_arrays
@@ -22,7 +23,7 @@ _NUMERIC = ("double", "single", "int", "uint")
 
 @hookimpl
 def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset | None:
-    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+    if is_level_5(head):
         read = read_version5
     elif head[124:128] in (b"\x00\x02IM", b"\x02\x00MI"):
         read = _read_hdf5
@@ -70,23 +71,18 @@ def _read_hdf5(path: Path) -> Iterator[Leaf]:
         check_loaded(path, loaded)
         return np.asarray(dataset[()]).T  # MATLAB stores columns first.
 
-    def members(group: Any) -> list[str]:
-        hard = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
-        return [name for name in hard if not name.startswith("#")]
-
     def walk(item: Any, key: Key) -> Iterator[Leaf]:
         nonlocal visits
         visits += 1
         if visits > 10 * MAX_CHANNELS:
             raise ValueError("it holds too many arrays")
-        kind = item.attrs.get("MATLAB_class", "")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+        kind = hdf5_class(item)
         if "MATLAB_object_decode" in item.attrs:
             yield key, None
         elif "MATLAB_sparse" in item.attrs or item.attrs.get("MATLAB_empty"):
             return
         elif isinstance(item, h5py.Group):
-            for name in members(item):
+            for name in hdf5_members(item):
                 yield from walk(item[name], (*key, name))
         elif h5py.check_ref_dtype(item.dtype):
             targets = [item.file[link] for link in values(item).ravel("F")[:MAX_CHANNELS]]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from vsense.common.errors import InputError
+from vsense.common.matfile import is_level_5
 from vsense.common.text import SAMPLE_BYTES, detect_encoding, read_bytes, read_text
 from vsense.structure.exports import dmig, harwell_boeing, matlab, matrix_market, numpy_files, op4
 from vsense.structure.exports.dof_lists import read_labels
@@ -107,7 +108,7 @@ def _read_binary_or_op4(path: Path, head: bytes, name: str | None, role: str) ->
         return matlab.read_hdf5(path, name, role)
     if op4.is_op4(head):
         return op4.read_op4(path, head, name, role)
-    if matlab.is_level_5(head):
+    if is_level_5(head):
         return matlab.read_level_5(path, name, role)
     if matlab.is_level_4(head):
         return matlab.read_level_4(path, name, role)

@@ -10,6 +10,7 @@ import scipy.io
 from scipy.sparse import csc_array
 
 from vsense.common.errors import InputError, missing_extra
+from vsense.common.matfile import hdf5_class, hdf5_members
 from vsense.common.text import detect_encoding
 from vsense.structure.exports import mat5
 from vsense.structure.exports.stored import Stored, choose, from_array
@@ -21,10 +22,6 @@ _NOT_MATRICES = ("char", "cell", "function", "function_handle", "opaque", "objec
 
 def is_hdf5(head: bytes) -> bool:
     return _HDF5 in (head[:8], head[512:520])
-
-
-def is_level_5(head: bytes) -> bool:
-    return head[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
 
 
 def is_level_4(head: bytes) -> bool:
@@ -66,10 +63,8 @@ def read_hdf5(path: Path, name: str | None, role: str) -> Stored:
         while isinstance(item, h5py.Group) and "MATLAB_sparse" not in item.attrs:
             known = [
                 key
-                for key in item
-                if isinstance(item.get(key, getlink=True), h5py.HardLink)
-                and not key.startswith("#")
-                and _class_of(item[key]) not in _NOT_MATRICES
+                for key in hdf5_members(item)
+                if hdf5_class(item[key]) not in _NOT_MATRICES
                 and not item[key].attrs.get("MATLAB_empty")
             ]
             taken.append(choose(fields.pop(0) if fields else None, known, role))
@@ -78,7 +73,7 @@ def read_hdf5(path: Path, name: str | None, role: str) -> Stored:
             value = _sparse(item)
         else:
             # MATLAB stores columns first.
-            value = _values(item).T if _class_of(item) else _values(item)
+            value = _values(item).T if hdf5_class(item) else _values(item)
     return _whole(value, ".".join(taken), fields)
 
 
@@ -86,11 +81,6 @@ def _whole(value: Any, name: str, fields_left: list[str]) -> Stored:
     if fields_left:
         raise InputError(f"{name} is not a struct, so it has no field {fields_left[0]!r}")
     return from_array(value, name)
-
-
-def _class_of(item: Any) -> str:
-    kind = item.attrs.get("MATLAB_class", "")
-    return kind.decode() if isinstance(kind, bytes) else str(kind)
 
 
 def _values(dataset: Any) -> Any:
