@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.samples import Array
-from vsense.records.readers.channels import Channel, assemble, even_time
+from vsense.records.readers.dataset import Channel, assemble, even_time
+from vsense.records.readers.dates import stamp_parts, written_times
 from vsense.records.readers.guards import check_shape
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.labels import bare_unit, split_heading, stated_step, time_likeness
-from vsense.records.readers.stamps import stamp_parts, written_times
 from vsense.records.readers.timing import settle_time
 
 Key = tuple[str, ...]

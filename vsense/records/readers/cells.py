@@ -4,7 +4,7 @@ import re
 from enum import Enum, auto
 
 from vsense.common.text import is_number
-from vsense.records.readers.stamps import stamp_parts
+from vsense.records.readers.dates import stamp_parts
 
 MISSING = frozenset(
     {"", "-", "--", "---", "?", "NA", "N/A", "n.a.", "<NA>", "NaT", "Null", "None", "Missing"}

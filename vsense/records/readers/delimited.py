@@ -15,7 +15,7 @@ from vsense.common.notices import warn
 from vsense.common.samples import spans
 from vsense.common.text import COMMENT_MARKS, is_comment
 from vsense.records.readers.cells import Kind
-from vsense.records.readers.channels import Channel, assemble
+from vsense.records.readers.dataset import Channel, assemble
 from vsense.records.readers.guards import Where, check_shape
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.layout import BLANK, Layout, detect_layout

@@ -19,12 +19,12 @@ from vsense.common.text import (
     split,
 )
 from vsense.records.readers.cells import Kind, kind_of
+from vsense.records.readers.dates import day_order, is_suffix, stamp_parts
 from vsense.records.readers.decimals import decimal_mark
 from vsense.records.readers.guards import check_shape
 from vsense.records.readers.header import Heading, read_header
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.labels import is_unit, time_likeness
-from vsense.records.readers.stamps import day_order, is_suffix, stamp_parts
 
 Line = tuple[int, str]
 

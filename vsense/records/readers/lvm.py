@@ -13,7 +13,7 @@ import xarray as xr
 from vsense.common.errors import InputError
 from vsense.common.text import detect_encoding
 from vsense.records.readers.cells import Kind
-from vsense.records.readers.channels import Channel, assemble
+from vsense.records.readers.dataset import Channel, assemble
 from vsense.records.readers.guards import check_shape, not_in_time, reading
 from vsense.records.readers.header import Heading
 from vsense.records.readers.hints import ReadHints

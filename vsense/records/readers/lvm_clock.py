@@ -7,9 +7,9 @@ import numpy as np
 
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.records.readers.dates import LABVIEW_EPOCH, SECOND, nanoseconds
 from vsense.records.readers.layout import Layout
 from vsense.records.readers.lazy import Column, mapped
-from vsense.records.readers.stamps import LABVIEW_EPOCH, SECOND, nanoseconds
 from vsense.records.readers.time_units import as_stamps, seconds_in
 
 Tags = dict[str, list[str]]

@@ -13,14 +13,14 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.samples import Array
-from vsense.records.readers.channels import Channel, assemble, even_time
+from vsense.records.readers.dataset import Channel, assemble, even_time
+from vsense.records.readers.dates import written_times
 from vsense.records.readers.guards import check_shape, reading
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.labels import stated_step, time_likeness, time_unit
 from vsense.records.readers.lazy import Lazy
 from vsense.records.readers.netcdf_damage import check_classic, check_heaps
 from vsense.records.readers.registry import hookimpl
-from vsense.records.readers.stamps import written_times
 from vsense.records.readers.timing import attach_time, check_time_hint
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")

@@ -14,8 +14,8 @@ from vsense.common.notices import warn
 from vsense.common.samples import Array
 from vsense.common.text import WHITESPACE, plain_number, split
 from vsense.records.readers.cells import MISSING, Kind, is_missing
+from vsense.records.readers.dates import StampError, StampReader
 from vsense.records.readers.layout import Layout
-from vsense.records.readers.stamps import StampError, StampReader
 
 _SPELLINGS = sorted({case for word in MISSING for case in (word, word.lower(), word.upper())})
 

@@ -16,12 +16,12 @@ from vsense.common.errors import missing_extra
 from vsense.common.notices import warn
 from vsense.common.samples import Array
 from vsense.common.spool import Store, allocate, release
-from vsense.records.readers.channels import Channel, assemble, even_time
+from vsense.records.readers.dataset import Channel, assemble, even_time
+from vsense.records.readers.dates import LABVIEW_EPOCH, NOT_A_TIME, SECOND
 from vsense.records.readers.guards import check_shape, not_in_time, reading
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.lazy import Column, Lazy
 from vsense.records.readers.registry import hookimpl
-from vsense.records.readers.stamps import LABVIEW_EPOCH, NOT_A_TIME, SECOND
 from vsense.records.readers.time_units import seconds_in
 from vsense.records.readers.timing import settle_time
 

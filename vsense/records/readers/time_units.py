@@ -8,7 +8,8 @@ import pandas as pd
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
-from vsense.records.readers.channels import Channel
+from vsense.records.readers.dataset import Channel
+from vsense.records.readers.dates import NOT_A_TIME, SECOND
 from vsense.records.readers.guards import Where
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.labels import (
@@ -18,7 +19,6 @@ from vsense.records.readers.labels import (
     unit_in_name,
 )
 from vsense.records.readers.lazy import Column, mapped
-from vsense.records.readers.stamps import NOT_A_TIME, SECOND
 
 LOOK = 2000
 _UNIX_SECONDS = (946_684_800, 2_840_140_800)  # 2000 to 2060; LabVIEW counts more, from 1904.

@@ -8,7 +8,7 @@ import numpy as np
 
 from vsense.common.errors import InputError, suggest
 from vsense.common.notices import warn
-from vsense.records.readers.channels import Channel
+from vsense.records.readers.dataset import Channel
 from vsense.records.readers.guards import Where
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.labels import (

@@ -14,7 +14,7 @@ import xarray as xr
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.common.text import detect_encoding
-from vsense.records.readers.channels import Channel, assemble, even_time
+from vsense.records.readers.dataset import Channel, assemble, even_time
 from vsense.records.readers.guards import check_loaded, check_shape, not_in_time, reading
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.labels import bare_unit
