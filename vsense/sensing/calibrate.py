@@ -1,74 +1,34 @@
 """Correcting a structure's frequencies, damping, shapes and parts from its records."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
-from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
 from vsense.estimators import Problem, Sources
 from vsense.fitting.calibration import Family, fit_model
 from vsense.sensing.learnt import LearntNoise
+from vsense.sensing.parameters import Parameters, choose_parameters, priors_of
 from vsense.sensing.plant import Correction
 from vsense.sensing.posing import Posed
 from vsense.sensing.structural import StructuralSetup
 
-# The prior's standard deviation and the longest step. A change of stiffness turns the shapes
-# into each other; only a wrong mass or sensor changes them otherwise. The rest are logarithms.
-_PRIORS = {
-    "frequencies": (0.1, 0.03),
-    "damping": (0.7, 0.7),
-    "turns": (0.15, 0.1),
-    "shapes": (0.02, 0.1),
-    "parts": (0.7, 0.3),
-}
-# A shape is corrected with those of this many modes on either side.
-_NEIGHBOURS = 4
-# References show the shapes where they are needed, so that the prior can be loose.
-_SHAPES_WITH_REFERENCES = 0.1
-_LARGEST_TURN = 0.4
 # A narrow load within this share of a mode's frequency may stand in for the mode.
 _CLOSE, _NARROW = 0.04, 0.2
-# A mode this far above the band still shapes the spectrum inside it.
-_MARGIN = 1.2
-
-
-@dataclass(frozen=True, eq=False)
-class _Parameters:
-    """Each parameter's kind, and its place in the `Correction`."""
-
-    kinds: Array
-    places: list[Any]
-    modes: int
-
-    def correction(self, x: Array, blur: float = 0.0) -> Correction:
-        m, parts = self.modes, {}
-        arrays: dict[str, Array] = {kind: np.zeros(m) for kind in ("frequencies", "damping")}
-        arrays |= {kind: np.zeros((m, m)) for kind in ("turns", "shapes")}
-        for kind, place, value in zip(self.kinds, self.places, x, strict=True):
-            if kind == "parts":
-                parts[place] = float(np.exp(value))
-            else:
-                arrays[kind][place] = value
-        frequencies, damping = np.exp(arrays["frequencies"]), np.exp(arrays["damping"])
-        turns, shapes = arrays["turns"], arrays["shapes"] + np.triu(arrays["shapes"], 1).T
-        mixing = scipy.linalg.expm(turns - turns.T) @ (np.eye(m) + shapes) - np.eye(m)
-        return Correction(frequencies, damping, mixing, parts, blur)
 
 
 def calibrate(
     setup: StructuralSetup, records: Sequence[Posed], fit: Sequence[str], parts: Sequence[str]
 ) -> tuple[Correction, dict[str, Any]]:
     """The likeliest correction over the records, and a table of what it changes."""
-    parameters, modes = _parameters(setup, records, fit, parts)
+    parameters, modes = choose_parameters(setup, records, fit, parts)
     kinds = parameters.kinds
     first = records[0].problem
     has_references = bool({channel.name for channel in setup.virtual} & set(first.sensors))
-    prior_sd, step = _priors(setup, parameters, has_references)
+    prior_sd, step = priors_of(setup, parameters, has_references)
     scans = [
         np.outer(np.log([0.3, 0.5, 0.7, 1.4, 2, 3]), np.eye(len(kinds))[i])
         for i in np.flatnonzero(kinds == "parts")
@@ -98,50 +58,7 @@ def calibrate(
     }
 
 
-def _parameters(
-    setup: StructuralSetup, records: Sequence[Posed], fit: Sequence[str], parts: Sequence[str]
-) -> tuple[_Parameters, list[int]]:
-    hertz = setup.reduced.nominal.omega / (2 * np.pi)
-    highest = max(
-        min(posed.problem.sample_rate / 2, _MARGIN * (posed.problem.band or (0, np.inf))[1])
-        for posed in records
-    )
-    elastic = np.flatnonzero(hertz > 0).tolist()
-    modes = [i for i in elastic if hertz[i] < highest]
-    places: dict[str, list[Any]] = {
-        "frequencies": modes,
-        "damping": modes,
-        "turns": [(i, j) for i in modes for j in elastic if 0 < j - i <= _NEIGHBOURS],
-        "shapes": [(i, j) for i in modes for j in elastic if 0 <= j - i <= _NEIGHBOURS],
-        "parts": list(parts),
-    }
-    wanted = (*fit, "parts", "turns") if "shapes" in fit else (*fit, "parts")
-    chosen = [(kind, at) for kind in places if kind in wanted for at in places[kind]]
-    if not chosen:
-        raise InputError("[calibration]: the model has no mode that the records can show")
-    count = min(len(hertz), max(modes, default=0) + 1 + _NEIGHBOURS)
-    return _Parameters(
-        np.array([kind for kind, _ in chosen]), [at for _, at in chosen], count
-    ), modes
-
-
-def _priors(setup: StructuralSetup, parameters: _Parameters, has_references: bool) -> Array:
-    """Each parameter's prior standard deviation and longest step, (2, p)."""
-    priors, omega = (
-        np.array([_PRIORS[kind] for kind in parameters.kinds]),
-        setup.reduced.nominal.omega,
-    )
-    for row, kind, place in zip(priors, parameters.kinds, parameters.places, strict=True):
-        if kind == "turns":
-            # To first order, a relative change e of stiffness turns them by e ω₁ω₂ / (ω₂² - ω₁²).
-            low, high = omega[list(place)]
-            row[0] = min(row[0] * low * high / max(high**2 - low**2, 1e-9 * high**2), _LARGEST_TURN)
-        if kind in ("turns", "shapes") and has_references:
-            row[0] = max(row[0], _SHAPES_WITH_REFERENCES)
-    return priors.T
-
-
-def _warn_if_far(parameters: _Parameters, is_far: Array) -> None:
+def _warn_if_far(parameters: Parameters, is_far: Array) -> None:
     far = []
     for i in np.flatnonzero(is_far):
         kind, place = parameters.kinds[i], parameters.places[i]
@@ -177,7 +94,7 @@ def _doubt_shadowed(table: list[dict[str, float]], noises: Sequence[Sources], sh
 
 
 def _mode_table(
-    setup: StructuralSetup, parameters: _Parameters, x: Array, covariance: Array, modes: list[int]
+    setup: StructuralSetup, parameters: Parameters, x: Array, covariance: Array, modes: list[int]
 ) -> list[dict[str, float]]:
     """Each mode before and after, with standard deviations by the delta method."""
 
