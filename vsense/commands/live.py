@@ -11,12 +11,12 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from vsense.analysis.innovations import optimality_of
 from vsense.common.errors import InputError, suggest
 from vsense.common.notices import collect, warn
 from vsense.common.samples import Array, spans
 from vsense.kalman.steady import check_mode
 from vsense.project import identified_file, live_file
-from vsense.project.appraisal import optimality_of
 from vsense.project.estimates_file import variables_of
 from vsense.project.live_samples import Intake
 from vsense.project.results import open_result

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from vsense.analysis.innovations import test_innovations
 from vsense.common.errors import MethodError, VsenseError
 from vsense.common.notices import collect, warn
 from vsense.common.samples import read, spans
 from vsense.estimators.registry import installed
-from vsense.project.appraisal import test_innovations
 from vsense.project.job import Job
 from vsense.project.judging import attributes_of, chunks_of, expansion_scores, scores_of, table
 from vsense.project.project import Project
