@@ -20,7 +20,7 @@ from vsense.project.checking import (
 from vsense.project.job import Record
 from vsense.project.pipeline import Folder, prepare, results_of
 from vsense.project.project import Project, load_project
-from vsense.project.storage import to_json
+from vsense.project.provenance import to_json
 from vsense.sensing.plant import Correction
 from vsense.sensing.setup import Setup
 

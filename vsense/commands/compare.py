@@ -12,7 +12,8 @@ from vsense.project.comparing import HELD_OUT, compare_methods, comparison_datas
 from vsense.project.judging import chosen_records
 from vsense.project.pipeline import Folder, prepare
 from vsense.project.project import load_project
-from vsense.project.storage import Staging, hashes
+from vsense.project.provenance import hashes
+from vsense.project.storage import Staging
 from vsense.report.comparison import comparison_figure
 from vsense.report.style import save_figure
 

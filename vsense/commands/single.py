@@ -13,8 +13,8 @@ from vsense.project.estimates_file import Series
 from vsense.project.job import Job, Record
 from vsense.project.pipeline import Folder, prepare, with_identification
 from vsense.project.project import Project, load_project
+from vsense.project.provenance import Provenance, hashes
 from vsense.project.simulating import simulated_record, simulator_of
-from vsense.project.storage import Provenance, hashes
 from vsense.sensing.estimate import estimate_record
 
 Source = str | os.PathLike[str] | Project

@@ -8,7 +8,8 @@ from vsense.common.notices import collect, warn
 from vsense.project.judging import chosen_records
 from vsense.project.pipeline import Folder, prepare
 from vsense.project.project import load_project
-from vsense.project.storage import Staging, hashes
+from vsense.project.provenance import hashes
+from vsense.project.storage import Staging
 from vsense.project.validating import (
     check_two_sensors,
     validate_sensors,

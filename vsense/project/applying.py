@@ -7,7 +7,7 @@ from typing import Any
 
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
-from vsense.project.storage import Provenance, to_json
+from vsense.project.provenance import Provenance, to_json
 from vsense.records import Signals
 from vsense.sensing.identification import Identification
 from vsense.sensing.setup import Setup

@@ -14,8 +14,9 @@ from vsense.common.errors import InputError, located
 from vsense.common.notices import collect, warn
 from vsense.project.job import Job, Record
 from vsense.project.project import Project
+from vsense.project.provenance import Provenance, hashes, to_json
 from vsense.project.results import open_result
-from vsense.project.storage import Provenance, Staging, hashes, to_json
+from vsense.project.storage import Staging
 from vsense.sensing.calibrate import calibrate
 from vsense.sensing.learnt import LearntNoise
 from vsense.sensing.plant import Correction

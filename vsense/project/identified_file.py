@@ -1,7 +1,8 @@
 """An identified model as a labelled dataset, and back."""
 
 import json
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from vsense.estimators import History
 from vsense.estimators.realisation import Realisation
 from vsense.kalman import System
 from vsense.kalman.steady import MODES
-from vsense.project.storage import check_format, to_json
+from vsense.project.netcdf import text_variable
+from vsense.project.provenance import check_format, to_json
 from vsense.records import Channel
 from vsense.sensing.identification import Identification, Source
 from vsense.sensing.static import Static
@@ -47,6 +49,21 @@ _VARIABLES = {
     "Q_history": ("sample state state_2", "Q as a sequential method held it"),
     "R_history": ("sample sensor sensor_2", "R as a sequential method held it"),
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    """An identification, the key of what it was made from, and the warnings that it gave."""
+
+    model: Identification
+    key: str
+    warnings: tuple[str, ...] = ()
+    record_units: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset, source: object) -> "Identified":
+        model = from_dataset(dataset, source)
+        return cls(model, dataset.attrs["key"], tuple(json.loads(dataset.attrs["warnings"])))
 
 
 def to_dataset(found: Identification, attributes: dict[str, Any]) -> xr.Dataset:
@@ -97,14 +114,14 @@ def to_dataset(found: Identification, attributes: dict[str, Any]) -> xr.Dataset:
     }
     axes = dict.fromkeys(axis for dims, *_ in variables.values() for axis in dims)
     coordinates: dict[str, Any] = {
-        axis: _labels(axis, labels[axis.removesuffix("_2")], axis.removesuffix("_2"))
+        axis: text_variable(axis, labels[axis.removesuffix("_2")], axis.removesuffix("_2"))
         for axis in axes
         if axis.removesuffix("_2") in labels
     }
     if found.sources:
         names, kinds = zip(*((source.name, source.kind) for source in found.sources), strict=True)
-        coordinates["source_name"] = _labels("source", names, "force or sensor")
-        coordinates["source_kind"] = _labels("source", kinds, "spectral shape")
+        coordinates["source_name"] = text_variable("source", names, "force or sensor")
+        coordinates["source_kind"] = text_variable("source", kinds, "spectral shape")
     if found.history:
         coordinates["sample"] = ("sample", found.history.samples, {"long_name": "sample"})
     description = {
@@ -185,7 +202,3 @@ def _read(dataset: xr.Dataset) -> Identification:
         tuple(Source(*row) for row in zip(*table, strict=True)),
         history,
     )
-
-
-def _labels(axis: str, names: Any, meaning: str) -> tuple[str, Any, dict[str, str]]:
-    return axis, np.array(list(names), dtype=object), {"long_name": meaning}

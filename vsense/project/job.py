@@ -3,8 +3,8 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,14 @@ from vsense.analysis.health import identify_and_check
 from vsense.common.errors import InputError, located
 from vsense.common.notices import collect, warn
 from vsense.kalman.steady import Mode
-from vsense.project import identified_file
 from vsense.project.applying import warn_of_unused
 from vsense.project.appraisal import appraise
 from vsense.project.estimates_file import Series
+from vsense.project.identified_file import Identified, to_dataset
+from vsense.project.netcdf import write_plain
+from vsense.project.provenance import Provenance, hashes, relative, to_json
 from vsense.project.results import Results
-from vsense.project.storage import Provenance, Staging, hashes, relative, to_json, write_plain
+from vsense.project.storage import Staging
 from vsense.project.tables import Records
 from vsense.records import Channel, Signals, condition
 from vsense.records.channels import locate
@@ -87,47 +89,31 @@ class Job:
     mode: Mode = "smoothed"
     correction: Correction | None = None
     fatigue: FatigueSettings | None = None
-    shared: "Identified | None" = None
+    shared: Identified | None = None
     calibrated_on: frozenset[str] = frozenset()
     force: bool = False
 
-    def signals(self, record: Record) -> Any:
-        """A context manager that gives the record's `Signals`."""
+    def signals(self, record: Record) -> AbstractContextManager[Signals]:
         return open_signals(record, self.setup, self.table)
 
-    def identify(self, signals: Signals, provenance: Provenance) -> "Identified":
+    def identify(self, signals: Signals, provenance: Provenance) -> Identified:
         with collect() as warnings:
             found = identify_and_check(self.setup, signals, self.method, self.correction)
         units = {c.name: c.unit for c in signals.channels if c.unit and c.role != "reference"}
         return Identified(found, provenance.key, tuple(warnings), units)
 
-    def identified_dataset(self, identified: "Identified", provenance: Provenance) -> xr.Dataset:
+    def identified_dataset(self, identified: Identified, provenance: Provenance) -> xr.Dataset:
         attributes = provenance.attributes(f"{self.title}: identified model")
         attributes["warnings"] = to_json(identified.warnings)
         attributes["record_units"] = to_json(identified.record_units)
         attributes["calibrated_on"] = to_json(sorted(self.calibrated_on))
-        return identified_file.to_dataset(identified.model, attributes)
+        return to_dataset(identified.model, attributes)
 
     def estimate_provenance(self, record: dict[str, str], identified_key: str) -> Provenance:
         fatigue = self.fatigue and self.fatigue.model_dump(exclude_none=True)
         return self.provenance.plus(
             record, mode=self.mode, fatigue=fatigue, identified=identified_key
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Identified:
-    """An identification, the key of what it was made from, and the warnings that it gave."""
-
-    model: Identification
-    key: str
-    warnings: tuple[str, ...] = field(default=())
-    record_units: Mapping[str, str] = field(default_factory=dict)
-
-    @classmethod
-    def from_dataset(cls, dataset: xr.Dataset, source: object) -> "Identified":
-        model = identified_file.from_dataset(dataset, source)
-        return cls(model, dataset.attrs["key"], tuple(json.loads(dataset.attrs["warnings"])))
 
 
 def identify_file(job: Job, name: str, path: Path) -> dict[str, Any]:

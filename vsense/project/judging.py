@@ -14,7 +14,7 @@ from vsense.common.samples import Array, spans
 from vsense.project.appraisal import reference_of
 from vsense.project.estimates_file import unit_size
 from vsense.project.job import Job
-from vsense.project.storage import to_json
+from vsense.project.provenance import to_json
 from vsense.records import Channel, Signals
 from vsense.sensing.estimate import Estimates
 

@@ -12,8 +12,10 @@ import xarray as xr
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.kalman.fixed_lag import Window
+from vsense.project.netcdf import write_plain
+from vsense.project.provenance import to_json
 from vsense.project.results import open_result
-from vsense.project.storage import Staging, to_json, write_plain
+from vsense.project.storage import Staging
 from vsense.sensing.live import Memory
 from vsense.sensing.live_levels import Tracked
 

@@ -19,11 +19,12 @@ from vsense.kalman.steady import check_mode
 from vsense.project.applying import changes, for_project
 from vsense.project.calibrating import Calibrated, calibrated
 from vsense.project.estimates_file import check_names
-from vsense.project.job import Identified, Job, Record, identify_file, open_signals
+from vsense.project.identified_file import Identified
+from vsense.project.job import Job, Record, identify_file, open_signals
 from vsense.project.project import DEFAULT_ESTIMATOR, Project
+from vsense.project.provenance import Provenance, hashes
 from vsense.project.results import Results, open_result
 from vsense.project.simulating import write_missing_records
-from vsense.project.storage import Provenance, hashes
 from vsense.sensing.identify import Method
 from vsense.sensing.setup import Setup
 from vsense.structure import model_files

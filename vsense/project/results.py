@@ -9,7 +9,7 @@ import netCDF4
 import xarray as xr
 
 from vsense.common.errors import InputError
-from vsense.project.storage import check_format
+from vsense.project.provenance import check_format
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ from vsense.common.notices import warn
 from vsense.common.units import cf_unit
 from vsense.project.estimates_file import unit_of, unit_size, variable_name
 from vsense.project.project import Project
+from vsense.project.provenance import Provenance, hashes, to_json
 from vsense.project.results import open_result
-from vsense.project.storage import Provenance, Staging, hashes, to_json
+from vsense.project.storage import Staging
 from vsense.sensing.simulation import Simulation, Simulator
 from vsense.structure import ModelSpec, model_files, parse_model
 

@@ -13,8 +13,9 @@ from pathlib import Path
 
 from vsense.common.errors import InputError
 from vsense.project.job import Job
+from vsense.project.provenance import RESULT_FORMAT
 from vsense.project.results import read_json
-from vsense.project.storage import RESULT_FORMAT, Staging
+from vsense.project.storage import Staging
 
 _KINDS = ("details", "estimates", "identified", "loads")
 # A file that is younger could be written again within the same tick of a coarse clock.

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from vsense.project.estimates_file import variable_name
+from vsense.project.netcdf import text_variable
 
 _MEANINGS = {
     "duration": "length of the record in seconds",
@@ -80,14 +81,16 @@ class Statistics:
             meaning = {"long_name": _MEANINGS.get(name, name)}
             shaped = (("record", axis), values) if axis else ("record", values[:, 0])
             variables[name] = (*shaped, meaning)
-        variables |= {name: _text("record", self._texts[name], name) for name in ("grade", "fault")}
-        coordinates: dict[str, Any] = {
-            axis: _text(axis, list(labels[axis]), axis) for axis in labels if axis
+        variables |= {
+            name: text_variable("record", self._texts[name], name) for name in ("grade", "fault")
         }
-        coordinates["record"] = _text("record", self._texts["record"], "record")
+        coordinates: dict[str, Any] = {
+            axis: text_variable(axis, list(labels[axis]), axis) for axis in labels if axis
+        }
+        coordinates["record"] = text_variable("record", self._texts["record"], "record")
         if "channel" in labels:
             units = [self._units[channel] for channel in labels["channel"]]
-            coordinates["unit"] = _text("channel", units, "unit of the channel")
+            coordinates["unit"] = text_variable("channel", units, "unit of the channel")
         if any(self._texts["start"]):
             starts = np.array(self._texts["start"], "datetime64[ns]")
             # CF 1.8 has no 64-bit integers. A float holds microseconds for 285 years.
@@ -140,10 +143,3 @@ def _numbers(details: Mapping[str, Any]) -> Iterator[tuple[Column, Any]]:
         if coloured := [term for term in terms if term["kind"] != "white"]:
             strongest = max(coloured, key=lambda term: term["sd"])
             yield ("source_frequency", "source", source), strongest["frequency_hz"]
-
-
-def _text(axis: str, texts: list[str], meaning: str) -> xr.Variable:
-    # A file's name can hold bytes that are no text.
-    storable = [text.encode(errors="backslashreplace").decode() for text in texts]
-    # CF keeps a plain coordinate for numbers, and takes labels as characters.
-    return xr.Variable(axis, np.array(storable, object), {"long_name": meaning}, {"dtype": "S1"})

@@ -8,8 +8,9 @@ from typing import Any
 from vsense.analysis.fatigue import FatigueSettings, total_fatigue
 from vsense.project.appraisal import with_fatigue_errors
 from vsense.project.pipeline import Prepared
+from vsense.project.provenance import to_json
 from vsense.project.statistics import Statistics
-from vsense.project.storage import Staging, to_json
+from vsense.project.storage import Staging
 
 MOST_IN_FULL = 200
 """In a run of more records, each has one line, without the tables that its details hold."""

@@ -18,6 +18,7 @@ from vsense.common.units import cf_unit
 from vsense.project.appraisal import appraise_channels
 from vsense.project.estimates_file import unit_of, unit_size, variable_name
 from vsense.project.job import Job
+from vsense.project.netcdf import text_variable
 from vsense.project.pipeline import Folder, prepare
 from vsense.project.project import Project
 from vsense.project.simulating import simulated_record, simulation_provenance, simulator_of
@@ -141,11 +142,10 @@ class Experiment:
             study={"kind": kind, "mode": self.job.mode, "seed": self.seed, **settings},
         )
         attributes = provenance.attributes(f"{self.job.title}: {kind} study")
-        axes = {name: (name, list(text), {"long_name": name}) for name, text in labels.items()}
+        axes = {name: text_variable(name, texts, name) for name, texts in labels.items()}
         dataset = xr.Dataset(variables, axes, attributes | {"study": kind, "mode": self.job.mode})
-        for name in dataset.coords:
-            # CF keeps a plain coordinate for numbers, and takes labels as characters.
-            dataset[name].encoding = {"dtype": "S1"} if name in labels else {"_FillValue": None}
+        for name in dataset.coords.keys() - labels.keys():
+            dataset[name].encoding = {"_FillValue": None}
         return dataset
 
     def histories(self, channels: Sequence[Channel], values: Array) -> dict[str, Variable]:
