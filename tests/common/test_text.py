@@ -5,8 +5,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from vsense.common import text
+from vsense.common.dialects import read_table
 from vsense.common.errors import InputError
-from vsense.common.text import read_table, read_text
+from vsense.common.text import read_text
 
 
 @pytest.fixture

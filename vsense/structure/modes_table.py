@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 
+from vsense.common.dialects import read_table
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
-from vsense.common.text import read_table
 from vsense.structure.damping import Proportional, proportional_damping
 from vsense.structure.exports.numbers import number, number_or_none
 from vsense.structure.labels import (

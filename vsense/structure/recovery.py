@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse import csr_array
 
+from vsense.common.dialects import read_table
 from vsense.common.errors import InputError
-from vsense.common.text import read_table
 from vsense.structure.assembly import Layout
 from vsense.structure.exports.numbers import number_or_none
 from vsense.structure.labels import LabelIndex, canonical, rotations

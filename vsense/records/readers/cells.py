@@ -3,7 +3,7 @@
 import re
 from enum import Enum, auto
 
-from vsense.common.text import is_number
+from vsense.common.dialects import is_number
 from vsense.records.readers.dates import stamp_parts
 
 MISSING = frozenset(

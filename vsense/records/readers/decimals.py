@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from vsense.common.dialects import detect_decimal
 from vsense.common.errors import InputError
-from vsense.common.text import detect_decimal
 
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+")
 _ENOUGH = 8

@@ -10,10 +10,10 @@ from typing import IO
 import numpy as np
 import xarray as xr
 
+from vsense.common.dialects import COMMENT_MARKS, is_comment
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import spans
-from vsense.common.text import COMMENT_MARKS, is_comment
 from vsense.records.readers.cells import Kind
 from vsense.records.readers.dataset import Channel, assemble
 from vsense.records.readers.guards import Where, check_shape

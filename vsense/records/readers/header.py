@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from vsense.common.dialects import WHITESPACE, is_comment, split
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
-from vsense.common.text import WHITESPACE, is_comment, split
 from vsense.records.readers.cells import Kind, kind_of
 from vsense.records.readers.labels import (
     bare_unit,

@@ -6,9 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, zip_longest
 
-from vsense.common.errors import InputError
-from vsense.common.notices import warn
-from vsense.common.text import (
+from vsense.common.dialects import (
     WHITESPACE,
     declared_separator,
     detect_separator,
@@ -18,6 +16,8 @@ from vsense.common.text import (
     plain_number,
     split,
 )
+from vsense.common.errors import InputError
+from vsense.common.notices import warn
 from vsense.records.readers.cells import Kind, kind_of
 from vsense.records.readers.dates import day_order, is_suffix, stamp_parts
 from vsense.records.readers.decimals import decimal_mark

@@ -6,18 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from vsense.common.dialects import is_comment, is_number, split
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
-from vsense.common.text import (
-    SAMPLE_BYTES,
-    STRAY_BYTES,
-    detect_encoding,
-    is_comment,
-    is_number,
-    plain_signs,
-    read_bytes,
-    split,
-)
+from vsense.common.text import SAMPLE_BYTES, STRAY_BYTES, detect_encoding, plain_signs, read_bytes
 from vsense.records.readers.cells import Kind, kind_of
 from vsense.records.readers.guards import MAX_LINE, Where
 from vsense.records.readers.hints import ReadHints

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from vsense.common.dialects import WHITESPACE, plain_number, split
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
-from vsense.common.text import WHITESPACE, plain_number, split
 from vsense.records.readers.cells import MISSING, Kind, is_missing
 from vsense.records.readers.dates import StampError, StampReader
 from vsense.records.readers.layout import Layout

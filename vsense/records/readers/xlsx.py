@@ -11,8 +11,8 @@ from typing import Any
 
 import xarray as xr
 
+from vsense.common.dialects import is_number
 from vsense.common.errors import InputError, missing_extra, suggest
-from vsense.common.text import is_number
 from vsense.records.readers.delimited import read_delimited
 from vsense.records.readers.guards import reading, zipped_names
 from vsense.records.readers.hints import ReadHints

@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
+from vsense.common.dialects import read_table
 from vsense.common.errors import InputError
-from vsense.common.text import read_table, read_text
+from vsense.common.text import read_text
 from vsense.structure.exports.matrix_market import is_matrix_market, read_matrix_market
 from vsense.structure.exports.numbers import number_or_none
 from vsense.structure.exports.stored import is_whole

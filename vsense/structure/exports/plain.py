@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from vsense.common.dialects import read_table
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
-from vsense.common.text import read_table
 from vsense.structure.exports.numbers import number, number_or_none, regular_table
 from vsense.structure.exports.stored import (
     Stored,
