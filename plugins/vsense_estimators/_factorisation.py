@@ -16,7 +16,7 @@ import numpy as np
 from vsense.estimators import MethodError
 from vsense.kalman import solve_lyapunov
 from vsense_estimators._correlations import Array
-from vsense_estimators._guesses import whitener
+from vsense_estimators._prediction import whitener
 
 _NEWTON_STEPS = 60
 _MAX_STACK_VALUES = 20_000_000

@@ -14,7 +14,9 @@ from vsense_estimators._factorisation import (
     covariance_root,
     fit_correlations,
 )
-from vsense_estimators._guesses import GuessOptions, check_size, first_guess, log_volume, with_gain
+from vsense_estimators._guesses import GuessOptions, first_guess
+from vsense_estimators._limits import check_size
+from vsense_estimators._prediction import log_volume, with_gain
 
 Solver = Callable[[Correlated], tuple[Array, Array]]
 

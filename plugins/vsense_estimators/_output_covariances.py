@@ -11,7 +11,7 @@ from vsense.estimators import MethodError, Options, Problem, filter_of, warn
 from vsense.kalman import spectral_radius
 from vsense_estimators._correlations import Array, autocovariances
 from vsense_estimators._factorisation import Correlated
-from vsense_estimators._guesses import log_volume, prediction_covariance, whitener, with_gain
+from vsense_estimators._prediction import log_volume, prediction_covariance, whitener, with_gain
 
 # White noise that a repair may add, as a fraction of the sensors' covariance.
 _REPAIRS = 10.0 ** np.arange(-5, 1.01, 0.25)

@@ -23,7 +23,7 @@ from vsense.estimators import (
 )
 from vsense.kalman import System, spectral_radius
 from vsense_estimators._correlations import autocovariances
-from vsense_estimators._guesses import whitener
+from vsense_estimators._prediction import log_volume, whitener
 from vsense_estimators._semidefinite import semidefinite_least_squares
 from vsense_estimators._typical import typical_sizes
 
@@ -135,7 +135,7 @@ def _refit(
         observed = autocovariances((kalman.innovations(y, u) for y, u in problem.segments()), lags)
         if made:
             # Twice the negative log-likelihood, up to a constant.
-            fits.append((problem.length * np.linalg.slogdet(observed[0])[1], noise))
+            fits.append((problem.length * log_volume(observed[0]), noise))
         if made == iterations or (made > 1 and not fits[-1][0] < fits[-2][0] - 1):
             break
         X = fit(system, L, observed, unknowns.columns, unknowns.physical, barrier)

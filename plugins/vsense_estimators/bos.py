@@ -15,7 +15,7 @@ from vsense_estimators._factorisation import (
     observability,
     solve_by_lyapunov,
 )
-from vsense_estimators._guesses import check_size
+from vsense_estimators._limits import check_size
 from vsense_estimators._output_covariances import (
     RepairOptions,
     accepted,

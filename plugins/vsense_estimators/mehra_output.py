@@ -12,7 +12,8 @@ from vsense_estimators._factorisation import (
     fit_correlations,
     solve_by_lyapunov,
 )
-from vsense_estimators._guesses import check_size, first_guess, state_covariance
+from vsense_estimators._guesses import first_guess, state_covariance
+from vsense_estimators._limits import check_size
 from vsense_estimators._output_covariances import (
     RepairOptions,
     accepted,

@@ -26,15 +26,9 @@ from vsense.estimators import (
 )
 from vsense.kalman import KalmanFilter, System
 from vsense_estimators._correlations import Array
-from vsense_estimators._guesses import (
-    GuessOptions,
-    Physical,
-    check_size,
-    first_guess,
-    log_volume,
-    prediction_covariance,
-    true_size,
-)
+from vsense_estimators._guesses import GuessOptions, Physical, first_guess
+from vsense_estimators._limits import check_size
+from vsense_estimators._prediction import log_volume, prediction_covariance, true_size
 
 _UPDATES = 200
 _MAX_UPDATES = 20_000

@@ -24,13 +24,8 @@ from vsense.estimators import (
 )
 from vsense_estimators._correlations import Array
 from vsense_estimators._factorisation import observability
-from vsense_estimators._guesses import (
-    check_size,
-    log_volume,
-    mean_squares,
-    prediction_covariance,
-    true_size,
-)
+from vsense_estimators._limits import check_size
+from vsense_estimators._prediction import log_volume, mean_squares, prediction_covariance, true_size
 
 _MAX_STACK = 512
 # Q holds the square of this, and must keep some digits.

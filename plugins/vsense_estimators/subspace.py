@@ -21,6 +21,7 @@ from vsense.estimators import (
 )
 from vsense.kalman import KalmanFilter, System, spectral_radius
 from vsense_estimators._hankel import hankel_gram
+from vsense_estimators._prediction import log_volume
 from vsense_estimators._typical import Typical, typical_sizes
 
 # Rows of the Gram matrix: the most that are taken on, and the most that a search goes to.
@@ -172,7 +173,7 @@ def _prediction_error(problem: Problem, found: Covariances) -> float:
         errors = filter_of(problem, found).innovations(problem.y, problem.u)
     except MethodError:
         return math.inf
-    return float(np.linalg.slogdet(errors.T @ errors)[1])
+    return log_volume(errors.T @ errors)
 
 
 def _covariances(data: _Data, p: int) -> Covariances:

@@ -12,7 +12,7 @@ from vsense_estimators._factorisation import (
     fit_correlations,
     solve_by_lyapunov,
 )
-from vsense_estimators._guesses import with_gain
+from vsense_estimators._prediction import with_gain
 from vsense_estimators.carew import solve_by_products
 from vsense_estimators.mehra import unique_covariances
 
