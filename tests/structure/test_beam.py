@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.sparse.linalg import spsolve
 
+from tests.structure.statics import flexibility
 from vsense.common.errors import InputError
 from vsense.structure import natural_frequencies, reduce_structure
 
@@ -14,7 +15,7 @@ BAR = {"length": L, "bending_stiffness": EI, "mass_per_length": MASS, "fibre_dis
 def static(beam, load, at, quantity):
     """Through three modes and the residual, as the filter sees it."""
     modal = reduce_structure(beam, beam.row(at, quantity)[None], load[:, None], modes=3).modal()
-    return modal.below(0).residual.item()
+    return flexibility(modal).item()
 
 
 @pytest.mark.parametrize(

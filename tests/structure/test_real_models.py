@@ -8,6 +8,7 @@ import scipy.io
 import scipy.linalg
 from numpy.testing import assert_allclose
 
+from tests.structure.statics import flexibility
 from vsense.common.notices import collect
 from vsense.structure import natural_frequencies, reduce_structure
 
@@ -98,4 +99,4 @@ def test_the_monopile_on_stiffer_soil_equals_a_full_solve(build, shared, modes):
     assert_allclose(modal.omega[:4], inverses**-0.5, rtol=1e-8)
     assert_allclose(np.abs(modal.outputs[:, :4]), np.abs(rows @ shapes) / inverses**0.5, rtol=1e-5)
     static = rows @ np.linalg.solve(stiffness, loads)
-    assert_allclose(modal.below(0).residual, static, atol=1e-6 * np.abs(static).max())
+    assert_allclose(flexibility(modal), static, atol=1e-6 * np.abs(static).max())

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_array, diags_array, eye_array, kron, save_npz
 
+from tests.structure.statics import flexibility
 from vsense.common.errors import InputError, MethodError
 from vsense.common.notices import collect
 from vsense.structure import load_model, natural_frequencies, parse_model, reduce_structure
@@ -19,10 +20,6 @@ SIX = {"masses": [0.05] * 6, "stiffnesses": [100, 200] * 3}
 def reduce_whole(structure, *arguments, **options):
     identity = np.eye(len(structure.dofs))
     return reduce_structure(structure, identity, identity, *arguments, **options)
-
-
-def flexibility(model):
-    return model.outputs / model.omega**2 @ model.loads + model.residual
 
 
 def uniform_chain(count, modes):
@@ -87,7 +84,6 @@ def test_modes_and_residual_give_the_static_answer(seed, size, kept):
         compliance = np.cumsum(1 / (springs * np.r_[factor, np.ones(size - 1)]))
         model = reduced.modal({"first": factor})
         assert_allclose(flexibility(model), np.minimum.outer(compliance, compliance), rtol=1e-4)
-        assert_allclose(flexibility(model.below(model.omega[0])), flexibility(model), rtol=1e-9)
     shapes = reduced.nominal.shapes
     assert_allclose(shapes.T @ chain.mass @ shapes, np.eye(shapes.shape[1]), atol=1e-10)
 

@@ -33,18 +33,6 @@ class ModalModel:
     residual: Array
     shapes: Array
 
-    def below(self, omega_max: float) -> "ModalModel":
-        """The modes up to `omega_max`. The others act statically, through `residual`."""
-        m = int(np.searchsorted(self.omega, max(omega_max, 0.0), side="right"))
-        return ModalModel(
-            self.omega[:m],
-            self.damping[:m, :m],
-            self.outputs[:, :m],
-            self.loads[:m],
-            self.residual + (self.outputs[:, m:] / self.omega[m:] ** 2) @ self.loads[m:],
-            self.shapes[:, :m],
-        )
-
 
 @dataclass(frozen=True, eq=False)
 class Projection:
