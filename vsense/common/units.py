@@ -9,12 +9,12 @@ from typing import Any
 from vsense.common.errors import InputError
 
 GRAVITY = 9.80665
-_POUND_FORCE = 0.45359237 * GRAVITY
-_PSI = _POUND_FORCE / 0.0254**2
+POUND_FORCE = 0.45359237 * GRAVITY
+_PSI = POUND_FORCE / 0.0254**2
 
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "ft": 0.3048}
 _ANGLES = {"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "deg": math.pi / 180, "°": math.pi / 180}
-_FORCES = {"n": 1.0, "kn": 1e3, "lb": _POUND_FORCE, "lbf": _POUND_FORCE, "kip": 1e3 * _POUND_FORCE}
+_FORCES = {"n": 1.0, "kn": 1e3, "lb": POUND_FORCE, "lbf": POUND_FORCE, "kip": 1e3 * POUND_FORCE}
 _PER_SECOND = ("/s", "/sec", "s-1")
 _PER_SECOND_SQUARED = ("/s2", "/sec2", "s-2", "/s/s", "/sec/sec", "/ss")
 _STRAINS = {"strain": 1.0, "strains": 1.0, "ε": 1.0, "e": 1.0, "eps": 1.0, "str": 1.0}
@@ -46,7 +46,7 @@ _SPELLINGS: dict[str, dict[str, float]] = {
     | {"mm/m": 1e-3},
     "Pa": {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "gpa": 1e9, "psi": _PSI, "ksi": 1e3 * _PSI}
     | {"n/m2": 1.0, "kn/m2": 1e3, "n/mm2": 1e6, "kn/mm2": 1e9},
-    "N": _FORCES | {"lbs": _POUND_FORCE, "kips": 1e3 * _POUND_FORCE},
+    "N": _FORCES | {"lbs": POUND_FORCE, "kips": 1e3 * POUND_FORCE},
     "N*m": {
         force + joint + length: _FORCES[force] * _LENGTHS[length]
         for force in _FORCES

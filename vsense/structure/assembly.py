@@ -35,10 +35,14 @@ class Layout:
     units: Units
 
     @property
+    def angles(self) -> Array:
+        """Which DOFs are rotations, by either of their labels."""
+        return rotations(self.labels.labels) | rotations(self.exported.labels)
+
+    @property
     def per_si(self) -> Array:
         """The model's displacement for one metre or radian, at each DOF."""
-        angles = rotations(self.labels.labels) | rotations(self.exported.labels)
-        return np.where(angles, 1.0, 1 / self.units.length)
+        return np.where(self.angles, 1.0, 1 / self.units.length)
 
     def place(self, stored: Stored) -> csr_array:
         """A stored matrix in the model's order, with a lone triangle mirrored."""

@@ -99,6 +99,12 @@ def shifted_factor(structure: Structure, shift: float) -> Factor:
     return factor
 
 
+def gram_schmidt(vectors: Array, weight: csr_array) -> Array:
+    """The columns, (n, m), made orthonormal in the product x' `weight` y, first to last."""
+    lower = scipy.linalg.cholesky(vectors.T @ (weight @ vectors), lower=True)
+    return scipy.linalg.solve_triangular(lower, vectors.T, lower=True).T
+
+
 def _unstable(structure: Structure) -> InputError:
     return InputError(
         f"{structure.source}: the stiffness matrix is not positive semidefinite, or DOFs without "
@@ -145,8 +151,7 @@ def _solve(structure: Structure, shift: float, count: int) -> tuple[Array, Array
     # One more solve puts the massless DOFs in balance. Gram-Schmidt, lowest mode first, then
     # removes what it amplified of the lower modes.
     shapes = factor.solve(structure.mass @ shapes) / inverses
-    lower = scipy.linalg.cholesky(shapes.T @ (structure.mass @ shapes), lower=True)
-    return 1 / inverses - shift, scipy.linalg.solve_triangular(lower, shapes.T, lower=True).T
+    return 1 / inverses - shift, gram_schmidt(shapes, structure.mass)
 
 
 def _condensed(structure: Structure, factor: Factor, count: int) -> tuple[Array, Array]:

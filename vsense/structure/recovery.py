@@ -9,7 +9,7 @@ from vsense.common.dialects import read_table
 from vsense.common.errors import InputError
 from vsense.structure.assembly import Layout
 from vsense.structure.exports.numbers import number_or_none
-from vsense.structure.labels import LabelIndex, canonical, rotations
+from vsense.structure.labels import LabelIndex, canonical
 from vsense.structure.limits import LARGEST_NUMBER
 from vsense.structure.places import LabelledPlaces
 
@@ -18,8 +18,7 @@ _COLUMNS = ("name", "dof", "factor")
 
 def labelled_places(layout: Layout, table: Path | None) -> LabelledPlaces:
     """The model's DOFs, and the names in its recovery table."""
-    dofs = layout.labels
-    angles = rotations(dofs.labels) | rotations(layout.exported.labels)
+    dofs, angles = layout.labels, layout.angles
     if table is None:
         return LabelledPlaces(dofs, csr_array((0, len(angles))), angles, layout.units)
     names: dict[str, int] = {}

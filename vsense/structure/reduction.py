@@ -5,7 +5,6 @@ from dataclasses import replace
 from types import MappingProxyType
 
 import numpy as np
-import scipy.linalg
 from scipy.sparse import csr_array
 
 from vsense.common.errors import InputError
@@ -18,6 +17,7 @@ from vsense.structure.eigen import (
     Modes,
     count_below,
     dofs_with_mass,
+    gram_schmidt,
     lowest_modes,
     shifted_factor,
 )
@@ -194,7 +194,4 @@ def _snapshots(
 
 def _orthonormal(vectors: Array, energy: csr_array) -> Array:
     """Gram-Schmidt in the energy product, twice over to remove its own round-off."""
-    for _ in range(2):
-        lower = scipy.linalg.cholesky(vectors.T @ (energy @ vectors), lower=True)
-        vectors = scipy.linalg.solve_triangular(lower, vectors.T, lower=True).T
-    return vectors
+    return gram_schmidt(gram_schmidt(vectors, energy), energy)

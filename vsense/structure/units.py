@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from vsense.common.errors import suggest
+from vsense.common.units import POUND_FORCE
 
 
 @dataclass(frozen=True)
@@ -22,15 +23,13 @@ class Units:
         return self.mass / self.length
 
 
-_POUND_FORCE = 4.4482216152605
-
 SYSTEMS = {
     "m-kg": Units(),
     "mm-t": Units(1e-3, 1e3),
     "mm-kg": Units(1e-3, 1.0),
     "m-t": Units(1.0, 1e3),
-    "in-lbf": Units(0.0254, _POUND_FORCE / 0.0254),
-    "ft-lbf": Units(0.3048, _POUND_FORCE / 0.3048),
+    "in-lbf": Units(0.0254, POUND_FORCE / 0.0254),
+    "ft-lbf": Units(0.3048, POUND_FORCE / 0.3048),
 }
 
 
