@@ -16,11 +16,12 @@ from vsense.common.notices import warn
 from vsense.common.samples import spans
 from vsense.records.readers.cells import Kind
 from vsense.records.readers.dataset import Channel, assemble
+from vsense.records.readers.ending import kept_at_end
 from vsense.records.readers.guards import Where, check_shape
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.layout import BLANK, Layout, detect_layout
 from vsense.records.readers.lazy import Column, Table, shortened
-from vsense.records.readers.lines import Block, blocks, kept_at_end, open_text
+from vsense.records.readers.lines import Block, blocks, open_text
 from vsense.records.readers.registry import hookimpl
 from vsense.records.readers.rows import RowParser
 from vsense.records.readers.timing import attach_time, check_time_hint

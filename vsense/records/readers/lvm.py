@@ -14,13 +14,14 @@ from vsense.common.errors import InputError
 from vsense.common.text import detect_encoding
 from vsense.records.readers.cells import Kind
 from vsense.records.readers.dataset import Channel, assemble
+from vsense.records.readers.ending import kept_at_end
 from vsense.records.readers.guards import check_shape, not_in_time, reading
 from vsense.records.readers.header import Heading
 from vsense.records.readers.hints import ReadHints
 from vsense.records.readers.labels import split_heading
 from vsense.records.readers.layout import Layout
 from vsense.records.readers.lazy import Table
-from vsense.records.readers.lines import blocks, kept_at_end, open_text
+from vsense.records.readers.lines import blocks, open_text
 from vsense.records.readers.lvm_clock import Clock, Tags, cell, clocks_of
 from vsense.records.readers.registry import hookimpl
 from vsense.records.readers.rows import RowParser
