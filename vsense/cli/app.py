@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from vsense.common.errors import VsenseError
 from vsense.common.notices import VsenseWarning
 from vsense.common.version import __version__
+from vsense.project.messages import explained
 
 app = typer.Typer(
     add_completion=False,
@@ -59,7 +59,9 @@ def main(arguments: list[str] | None = None) -> None:
         except Exception as error:
             if "--debug" in arguments:
                 raise
-            sys.exit(_explain(error))
+            fault = explained(error)
+            print(f"error: {fault}", file=sys.stderr)
+            sys.exit(fault.status)
 
 
 class _Warnings:
@@ -72,17 +74,3 @@ class _Warnings:
         if str(message) not in self._shown:
             self._shown.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
-
-
-def _explain(error: Exception) -> int:
-    if isinstance(error, VsenseError):
-        message, status = str(error), error.status
-    elif isinstance(error, MemoryError):
-        message, status = "there is not enough memory. Keep fewer modes, or use fewer --jobs", 2
-    elif isinstance(error, OSError):
-        message, status = str(error), 2
-    else:
-        message = f"a fault in vsense itself ({error!r}). Run again with --debug, and report it"
-        status = 1
-    print(f"error: {message}", file=sys.stderr)
-    return status

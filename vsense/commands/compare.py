@@ -10,6 +10,7 @@ from vsense.common.notices import collect, warn
 from vsense.project.checking import admit_record
 from vsense.project.comparing import HELD_OUT, compare_methods, comparison_dataset, methods_of
 from vsense.project.judging import chosen_records
+from vsense.project.messages import without_source
 from vsense.project.pipeline import Folder, prepare
 from vsense.project.project import load_project
 from vsense.project.provenance import hashes
@@ -52,7 +53,7 @@ def compare(
         rows = compare_methods(job, signals, methods)
     for row in rows.values():
         row["warnings"] = [message for message in row["warnings"] if message not in warnings]
-    own = [message.removeprefix(f"{path}: ") for message in warnings]
+    own = without_source(warnings, path)
     for message in (*prepared.warnings, *(f"{path}: {message}" for message in own)):
         warn(message)
     if all(row["failure"] for row in rows.values()):

@@ -6,6 +6,7 @@ from vsense.commands.single import Source
 from vsense.common.errors import RecordsFailed, VsenseError, located
 from vsense.common.notices import collect, warn
 from vsense.project.judging import chosen_records
+from vsense.project.messages import without_source
 from vsense.project.pipeline import Folder, prepare
 from vsense.project.project import load_project
 from vsense.project.provenance import hashes
@@ -63,7 +64,7 @@ def validate(
         except VsenseError as error:
             faults[name] = error
             continue
-        own = [message.removeprefix(f"{path}: ") for message in warnings]
+        own = without_source(warnings, path)
         records[name] = {"sensors": sensors, "warnings": own}
         for message in own:
             warn(f"{path}: {message}")

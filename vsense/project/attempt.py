@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from vsense.common.errors import InputError, MethodError, VsenseError
 from vsense.common.notices import collect
+from vsense.project.messages import explained
 
 
 @dataclass(frozen=True)
@@ -62,17 +63,7 @@ def _unpacked(function: bytes) -> tuple[Callable[[Any], Any], ThreadpoolControll
 
 def _as_fault(error: Exception) -> VsenseError:
     """A plain copy with its traceback as text, since live frames would keep a record in memory."""
-    fault: VsenseError
-    if isinstance(error, VsenseError):
-        kinds = (InputError, MethodError, VsenseError)
-        fault = next(kind for kind in kinds if kind.status == error.status)(str(error))
-    elif isinstance(error, MemoryError):
-        fault = InputError("there is not enough memory. Keep fewer modes, or use fewer --jobs")
-    elif isinstance(error, OSError):
-        fault = InputError(str(error))
-    else:
-        fault = VsenseError(
-            f"a fault in vsense itself ({error!r}). Run again with --debug, and report it"
-        )
+    found, kinds = explained(error), (InputError, MethodError, VsenseError)
+    fault = next(kind for kind in kinds if kind.status == found.status)(str(found))
     fault.add_note("".join(traceback.format_exception(error)))
     return fault

@@ -18,12 +18,14 @@ from vsense.common.notices import collect, warn
 from vsense.common.samples import read, spans
 from vsense.project.estimates_file import unit_of, unit_size
 from vsense.project.job import Record, open_signals
+from vsense.project.messages import without_source
 from vsense.project.project import Project
 from vsense.records import Channel, Signals
 from vsense.sensing.plant import Correction
 from vsense.sensing.posing import pose
 from vsense.sensing.setup import Setup
 from vsense.sensing.structural import StructuralSetup
+from vsense.sensing.tables import Input, Response
 from vsense.structure import StateSpaceModel, natural_frequencies
 
 Entry = dict[str, Any]
@@ -63,7 +65,7 @@ def describe_model(project: Project) -> Entry:
 
 def describe_channels(project: Project, setup: Setup) -> dict[str, Entry]:
     tables, channels = project.tables, {}
-    places: dict[str, Any] = {**tables.sensors, **tables.inputs, **tables.virtual}
+    places: dict[str, Response | Input] = {**tables.sensors, **tables.inputs, **tables.virtual}
     for channel in setup.channels:
         at = places[channel.name].at
         channels[channel.name] = {
@@ -140,7 +142,7 @@ def describe_record(
             },
             "references": [c.name for c in setup.virtual if c.name in signals.sd],
             "dropped": dict(signals.dropped),
-            "warnings": [message.removeprefix(f"{name}: ") for message in warnings],
+            "warnings": without_source(warnings, name),
         }
 
 

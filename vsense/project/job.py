@@ -19,6 +19,7 @@ from vsense.project.applying import warn_of_unused
 from vsense.project.appraisal import appraise
 from vsense.project.estimates_file import Series
 from vsense.project.identified_file import Identified, to_dataset
+from vsense.project.messages import without_source
 from vsense.project.netcdf import write_plain
 from vsense.project.provenance import Provenance, hashes, relative, to_json
 from vsense.project.results import Results
@@ -125,7 +126,7 @@ def identify_file(job: Job, name: str, path: Path) -> dict[str, Any]:
             with job.signals(path) as signals:
                 identified = _identify(job, name, signals, provenance, staging)
     return {
-        "warnings": _without_path([*warnings, *identified.warnings], path),
+        "warnings": without_source([*warnings, *identified.warnings], path),
         "skipped": stored is not None,
         "diagnostics": identified.model.diagnostics,
     }
@@ -165,7 +166,7 @@ def estimate_file(job: Job, name: str, path: Path, identify: bool = True) -> dic
             **provenance.as_dict(),
             "file": relative(path, job.folder),
             **details,
-            "warnings": _without_path(warnings, path),
+            "warnings": without_source(warnings, path),
         }
         # Last, because it vouches for the other files.
         staging.json(job.results.path("details", name), details)
@@ -191,11 +192,6 @@ def outdated_leftovers(job: Job, records: Mapping[str, Path]) -> list[str]:
                     "or choose another --out."
                 ]
     return []
-
-
-def _without_path(messages: list[str], path: Path) -> list[str]:
-    """What is stored must not depend on the directory from which a run was started."""
-    return [message.removeprefix(f"{path}: ") for message in messages]
 
 
 def _identify(
