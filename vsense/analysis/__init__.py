@@ -1,4 +1,4 @@
-"""Judging an estimate: scores, optimality tests and fatigue."""
+"""Judging estimates and records: scores, optimality tests, fatigue, health checks and studies."""
 
 from vsense.analysis.cycles import rainflow
 from vsense.analysis.fatigue import Fatigue, FatigueSettings, total_fatigue

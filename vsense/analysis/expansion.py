@@ -9,12 +9,11 @@ import scipy.fft
 from vsense.common.errors import MethodError
 from vsense.common.samples import CHUNK, Array, read, spans
 from vsense.estimators.problem import ANYWHERE
-from vsense.records import Channel, Signals
+from vsense.records import Signals
 from vsense.sensing.plant import Correction
 from vsense.sensing.setup import Setup
-from vsense.sensing.structural import StructuralSetup
+from vsense.sensing.structural import StructuralSetup, derivatives
 
-_ORDERS = {"velocity": 1, "acceleration": 2, "ground-acceleration": 2}
 # The sensors resolve a set of shapes while its condition number stays below this.
 _RESOLVED = 5.0
 # Where integration may start, in lowest natural frequencies. The last is the first mode's edge.
@@ -80,11 +79,6 @@ def expand(
         block = _faded(read(values, wide), min(int(_FADED * length), overlap // 2))
         estimates = _expand_block(shapes, block, means, rate)
         yield rows, estimates[rows.start - wide.start : rows.stop - wide.start]
-
-
-def derivatives(channel: Channel) -> int:
-    """How often a displacement or a strain is differentiated to give the channel."""
-    return _ORDERS.get(channel.quantity or "", 0)
 
 
 def _shapes(

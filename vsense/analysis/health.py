@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vsense.analysis.expansion import derivatives
 from vsense.analysis.observability import Band, identified_errors, nominal_errors
 from vsense.analysis.peaks import Peak, peaks_of, spectrum_of
 from vsense.analysis.resonances import Match, Resonance, match, poles_of, resonances_of
@@ -18,6 +17,7 @@ from vsense.sensing.identify import Method, identify_record
 from vsense.sensing.plant import Correction, Plant
 from vsense.sensing.setup import Setup
 from vsense.sensing.static import has_mean
+from vsense.sensing.structural import derivatives
 
 POORLY_OBSERVABLE = 0.8
 """The expected NRMSE from which an estimate says little more than zero would."""

@@ -16,15 +16,19 @@ _BINS_A_DECADE = 200
 _BINS = 2 * _DECADES * _BINS_A_DECADE
 
 
+def scored_rows(length: int) -> slice:
+    """All but the first and last 5% of a record."""
+    return slice(length // 20, length - length // 20)
+
+
 class Scorer:
     """The scores of one channel of `length` samples, summed over chunks in any order.
 
-    The first and last 5% of the record are left out.
+    Only the `scored_rows` count.
     """
 
     def __init__(self, length: int) -> None:
-        self._first = length // 20
-        self._stop = length - self._first
+        self._rows = scored_rows(length)
         self._count = 0
         self._unestimated = 0
         # Sums of error², reference², estimate² and estimate × reference.
@@ -43,7 +47,7 @@ class Scorer:
                 f"shape {reference.shape}. Give one channel of each, of equal length."
             )
         scored = np.zeros(len(estimate), dtype=bool)
-        scored[max(self._first - start, 0) : max(self._stop - start, 0)] = True
+        scored[max(self._rows.start - start, 0) : max(self._rows.stop - start, 0)] = True
         scored &= np.isfinite(reference)
         estimated = np.isfinite(estimate)
         self._unestimated += int(np.count_nonzero(scored & ~estimated))

@@ -1,13 +1,16 @@
 """`compare` and `validate`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import vsense
 from vsense.cli.app import EstimatorName, Json, Mode, Out, ProjectPath, app
 from vsense.cli.output import print_json, print_table
+
+if TYPE_CHECKING:
+    from vsense.project.project import Project
 
 RecordName = Annotated[str | None, typer.Option(help="One of the project's records, by its name.")]
 Estimators = Annotated[
@@ -59,7 +62,7 @@ def validate(
     _show(loaded, out, "validation", json)
 
 
-def _show(project: Any, out: Path | None, kind: str, json: bool) -> None:
+def _show(project: "Project", out: Path | None, kind: str, json: bool) -> None:
     from vsense.project.pipeline import results_of
     from vsense.project.results import read_json
 

@@ -1,13 +1,13 @@
 """The studies: experiments on a project's simulated records, where the truth is known."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import xarray as xr
 
+from vsense.commands.single import Source
 from vsense.common.errors import InputError, suggest
 from vsense.project.parallel import check_workers
 from vsense.project.pipeline import Folder, results_of
@@ -27,7 +27,7 @@ _OF_THE_PAPER = ("subspace", "als:structure=free", "als")
 
 def study(
     kind: str,
-    project: str | os.PathLike[str] | Project,
+    project: Source,
     out: Folder = None,
     *,
     estimators: str | Sequence[str] = (),

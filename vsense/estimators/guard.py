@@ -83,12 +83,7 @@ def _fits_band(problem: Problem, checked: Checked) -> bool:
 def check_result(problem: Problem, noise: object, outputs: Outputs | None = None) -> Checked:
     outputs = outputs or Outputs.none(problem)
     noise = _well_formed(problem, noise)
-    if isinstance(noise, Sources):
-        realisation = from_sources(problem, noise, outputs)
-    elif isinstance(noise, Covariances):
-        realisation = from_covariances(problem, noise, outputs)
-    else:
-        realisation = from_gain(problem, noise, outputs, np.eye(len(problem.sensors)))
+    realisation = _realised(problem, noise, outputs)
     errors = realisation.filter().innovations(problem.y, problem.u)
     observed = errors.T @ errors / len(errors)
     if not np.isfinite(observed).all():
@@ -107,12 +102,16 @@ def filter_of(problem: Problem, noise: NoiseModel) -> KalmanFilter:
     MethodError
         If the model is not finite or the filter not stable.
     """
-    noise, outputs = _well_formed(problem, noise), Outputs.none(problem)
+    return _realised(problem, _well_formed(problem, noise), Outputs.none(problem)).filter()
+
+
+def _realised(problem: Problem, noise: NoiseModel, outputs: Outputs) -> Realisation:
+    """A gain says nothing of its innovations' size, so they get unit covariance."""
     if isinstance(noise, Sources):
-        return from_sources(problem, noise, outputs).filter()
+        return from_sources(problem, noise, outputs)
     if isinstance(noise, Covariances):
-        return from_covariances(problem, noise, outputs).filter()
-    return from_gain(problem, noise, outputs, np.eye(len(problem.sensors))).filter()
+        return from_covariances(problem, noise, outputs)
+    return from_gain(problem, noise, outputs, np.eye(len(problem.sensors)))
 
 
 def _error_without_filter(problem: Problem) -> float:

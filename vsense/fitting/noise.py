@@ -49,10 +49,8 @@ def fit_noise(problem: Problem, colours: int = MOST_COLOURS) -> Sources:
 def reach_of(problem: Problem, narrowest: float = 0.0) -> Reach:
     """What the record's length, band and rate let a coloured term be."""
     low, high = problem.band or (0.0, np.inf)
-    resolution, highest = (
-        problem.sample_rate / len(problem.y),
-        min(high, 0.45 * problem.sample_rate),
-    )
+    resolution = problem.sample_rate / len(problem.y)
+    highest = min(high, 0.45 * problem.sample_rate)
     # Fewer cycles than these cannot show a corner or a peak.
     corner, peak = (min(max(low / 2, cycles * resolution), highest / 2) for cycles in (2, 12))
     return Reach(corner, peak, highest, max(narrowest, bin_width(problem) / 2))

@@ -38,18 +38,6 @@ def parallel_map(
     jobs, scheduler : processes on this machine, or the address of a dask.distributed cluster
     label : what the progress bar counts
     """
-    finished = dict(as_finished(function, items, jobs, scheduler, label))
-    return [finished[index] for index in range(len(items))]
-
-
-def as_finished(
-    function: Callable[[Item], Value],
-    items: Sequence[Item],
-    jobs: int = 1,
-    scheduler: str | None = None,
-    label: str = "records",
-) -> Iterator[tuple[int, Value | VsenseError]]:
-    """`parallel_map` as pairs of a position and its result, as they come."""
     check_workers(jobs, scheduler)
     if scheduler is not None:
         attempts = on_cluster(function, items, scheduler)
@@ -57,12 +45,14 @@ def as_finished(
         attempts = in_processes(function, items, min(jobs, len(items)))
     else:
         attempts = _in_turn(function, items)
+    finished = {}
     with closing(attempts), _progress(label, len(items)) as advance:
         for index, result in attempts:
             for message in result.warnings:
                 warn(message)
             advance()
-            yield index, result.outcome
+            finished[index] = result.outcome
+    return [finished[index] for index in range(len(items))]
 
 
 def check_workers(jobs: int, scheduler: str | None) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import metadata
@@ -74,7 +75,7 @@ def prepare(
         if record is None:
             write_missing_records(project)
             records = project.records()
-        candidates = [*records.values()] if record is None else [record]
+        candidates: list[Record] = [*records.values()] if record is None else [record]
         setup, reduced_for = _for_rate_of(candidates, project, setup)
         files = model_files(project.spec, project.folder)
         job = Job(
@@ -181,7 +182,7 @@ def own_estimator(project: Project) -> str:
 
 
 def _for_rate_of(
-    records: list[Any], project: Project, setup: Setup
+    records: Sequence[Record], project: Project, setup: Setup
 ) -> tuple[Setup, dict[str, float]]:
     """A large model keeps the modes that the first readable record can show.
 

@@ -63,11 +63,8 @@ class Project:
 
     def setup(self, sample_rate: float | None = None, layout: Layout | None = None) -> Setup:
         """The model between its channels, with the modes that records at this rate can show."""
-        model, layout, calibration = (
-            self.model,
-            layout or self.tables.layout,
-            self.tables.calibration,
-        )
+        model, layout = self.model, layout or self.tables.layout
+        calibration = self.tables.calibration
         with self.blamed():
             if isinstance(model, StateSpaceModel):
                 if calibration:

@@ -30,7 +30,7 @@ class Stamps:
         self._key = job.estimate_provenance({}, job.shared.key if job.shared else "").key
         settled = time.time() - _SETTLED_SECONDS
         self._records = {name: (str(path), _stamp(path, settled)) for name, path in records.items()}
-        self._stored: dict[str, list] = {}
+        self._stored: dict[str, list[str]] = {}
         with suppress(InputError, KeyError, AttributeError, TypeError, IndexError):
             stored = read_json(self._path, "vsense run")["records"]
             self._stored = {name: [entry[0], *entry[1:]] for name, entry in stored.items()}

@@ -14,7 +14,7 @@ _FEWEST_POINTS, _MOST_POINTS = 16, 48
 def force_points(
     structure: Structure, modes: int | None, up_to_hz: float | None
 ) -> dict[int, float]:
-    """DOFs to load, each with its force's likely size. None, if each mode needs its own force.
+    """DOFs to load, each with its force's likely size. Empty if each mode needs its own force.
 
     A point force moves the modes together and has a static shape, as a real load does, and
     independent modal forces do neither. A small model gets one on every mass. A large one gets

@@ -80,11 +80,8 @@ def estimate_record(identification: Identification, signals: Signals, mode: Mode
         raise InputError("none of the sensors that the model was identified with is usable")
     sensors = tuple(identification.sensors[i].name for i in present)
     names = sensors + tuple(c.name for c in identification.inputs)
-    kalman, stride, q = (
-        identification.filter(present),
-        identification.stride,
-        len(identification.targets),
-    )
+    kalman = identification.filter(present)
+    stride, q = identification.stride, len(identification.targets)
     levels, means, mean_variances, steady_states = _steady_part(identification, signals, names)
     data, start = _Gapped(signals, levels, names), kalman.unknown_start
     if steady_states.any():

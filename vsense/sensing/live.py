@@ -120,9 +120,8 @@ class Stream:
             innovations = np.where(np.isnan(innovations), np.nan, passed)
             # What lies outside the band leaks into it at the block's ends.
             innovations = innovations[size // 8 : -size // 8]
-        return replace(memory, unchecked=memory.unchecked[end:].copy()), innovations[
-            :: self._stride
-        ]
+        memory = replace(memory, unchecked=memory.unchecked[end:].copy())
+        return memory, innovations[:: self._stride]
 
     def _filter(self, window: Window, data: Array) -> tuple[Window, Array, Array]:
         if self._smoother.lag:

@@ -11,7 +11,7 @@ from vsense.common.samples import Array, read, spans
 from vsense.estimators.problem import Problem, Scales, Smooth
 from vsense.estimators.realisation import Outputs
 from vsense.kalman import System, solve_lyapunov, spectral_radius
-from vsense.records import Signals
+from vsense.records import Channel, Signals
 from vsense.sensing.levels import common_levels, starting_levels
 from vsense.sensing.pieces import check_length, find_pieces
 from vsense.sensing.plant import Correction, Plant
@@ -38,11 +38,8 @@ class Posed:
 
     def outputs(self, names: Sequence[str]) -> Outputs:
         """Response channels in SI, from the problem's states, inputs and forces."""
-        rows, system, other = (
-            _positions(names, self.setup.responses),
-            self.plant.system,
-            self.plant.smooth,
-        )
+        rows = _positions(names, self.setup.responses)
+        system, other = self.plant.system, self.plant.smooth
         direct, forces = self._columns(system.D[rows]), self.problem.scales.forces
         D, H = np.hsplit(direct, [len(self.inputs)])
         if other is None:
@@ -140,7 +137,7 @@ def pose(
     return Posed(problem, plant, setup, inputs, stride, state_scale)._with_plant(plant)
 
 
-def _positions(names: Sequence[str], channels: Sequence) -> list[int]:
+def _positions(names: Sequence[str], channels: Sequence[Channel]) -> list[int]:
     known = [channel.name for channel in channels]
     return [known.index(name) for name in names]
 

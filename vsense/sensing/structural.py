@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.estimators.problem import ANYWHERE
+from vsense.records import Channel
 from vsense.sensing.anywhere import FEW_DOFS, force_points
 from vsense.sensing.holds import Hold, continuous, held, smooth
 from vsense.sensing.plant import Correction, Force, Plant
@@ -20,7 +21,7 @@ from vsense.structure.labels import direction_named, direction_of
 
 # Up to this many DOFs with mass, each keeps a force of its own beside the named loads.
 _BESIDE_LOADS = 16
-_ORDERS = {"velocity": 1, "acceleration": 2}
+_ORDERS = {"velocity": 1, "acceleration": 2, "ground-acceleration": 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class StructuralSetup(Setup):
             direct = np.pad(direct, ((0, 0), (0, m)))
             loads = np.hstack([modal.loads, np.diag(peaks)])
             modal = replace(modal, loads=loads, residual=np.pad(modal.residual, ((0, 0), (0, m))))
-        orders = np.array([_ORDERS.get(c.quantity or "", 0) for c in self.responses], int)
+        orders = np.array([derivatives(c) for c in self.responses], int)
         flowing, step = continuous(modal, orders, direct), 1 / sample_rate
         system = held(flowing, step, self.hold)
         elastic = np.flatnonzero(modal.omega > 0)
@@ -106,6 +107,11 @@ class StructuralSetup(Setup):
         return self.is_large
 
 
+def derivatives(channel: Channel) -> int:
+    """How often a displacement or a strain is differentiated to give the channel."""
+    return _ORDERS.get(channel.quantity or "", 0)
+
+
 def structural_setup(
     structure: Structure,
     layout: Layout,
@@ -125,8 +131,9 @@ def structural_setup(
                 raise InputError("`quantity` is required: say what the channel measures")
             rows.append(structure.row(entry.at, entry.quantity))
             unit = structure.si_unit(entry.at, entry.quantity)
-            role = "sensor" if measured else "reference"
-            channels[name] = make_channel(name, role, entry, entry.quantity, unit)  # type: ignore[arg-type]
+            channels[name] = make_channel(
+                name, "sensor" if measured else "reference", entry, entry.quantity, unit
+            )
 
     inputs, columns, forces = [], [], []
     for name, measured_load in layout.inputs.items():

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import qmc
 
+from vsense.analysis.scores import scored_rows
 from vsense.common.errors import MethodError
 from vsense.common.samples import Array, read
 from vsense.estimators.realisation import Realisation
@@ -57,7 +58,7 @@ class Hypercube:
         reference = read(signals.values(names), rows)[:: centre.stride]
         reference = reference + [signals.mean[name] for name in names]
         means = static_part(centre, dict(signals.mean))[0][: len(names)]
-        sizes = np.linalg.norm(reference[_scored(len(reference))], axis=0)
+        sizes = np.linalg.norm(reference[scored_rows(len(reference))], axis=0)
         return cls(centre, mode, data, reference - means, sizes)
 
     @property
@@ -77,7 +78,7 @@ class Hypercube:
 
     def errors(self, draws: Array) -> Array:
         """The mean NRMSE over the virtual channels for each row, or NaN if it gives no filter."""
-        errors, scored = np.full(len(draws), np.nan), _scored(len(self.data))
+        errors, scored = np.full(len(draws), np.nan), scored_rows(len(self.data))
         for i, factors in enumerate(draws):
             try:
                 kalman = self.sample(factors).filter()
@@ -125,7 +126,3 @@ class Hypercube:
             input_variances=self.centre.input_variances,
         )
         return states.estimate(self.data[:, :r], self.data[:, r:]).values[0]
-
-
-def _scored(length: int) -> slice:
-    return slice(length // 20, length - length // 20)

@@ -5,6 +5,7 @@ import scipy.linalg
 
 from vsense.estimators.realisation import Realisation
 from vsense.kalman import System
+from vsense.kalman.steady import MODES
 from vsense.sensing.identification import Identification
 from vsense.sensing.simulation import Simulator
 from vsense.sensing.static import Static
@@ -57,7 +58,7 @@ def true_identification(
         input_variances=np.array([signal.sd**2 for signal in measured]),
         means={},
         static=_static(simulator, realisation, samples),
-        out_of_band=np.zeros((3, q)),
+        out_of_band=np.zeros((len(MODES), q)),
         allowance=np.zeros(q),
         estimator=TRUE,
         diagnostics={},

@@ -113,9 +113,7 @@ def _cost_at(control: Control, factor: float) -> float:
 
 def _histories(experiment: Experiment, control: Control, models: list[Realisation | None]) -> Array:
     """Each loop from rest, under the same loads and the same sensor noise."""
-    loops, rng = (
-        [control.loop(m) for m in models],
-        np.random.default_rng([experiment.seed, *_STREAM]),
-    )
+    loops = [control.loop(model) for model in models]
+    rng = np.random.default_rng([experiment.seed, *_STREAM])
     noise = rng.standard_normal((experiment.samples, loops[0].B.shape[1]))
     return np.array([loop.simulate(noise) for loop in loops])
