@@ -8,19 +8,7 @@ import xarray as xr
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array, Samples, read
-
-_SECONDS = {
-    name: seconds
-    for names, seconds in (
-        (("ns", "nanoseconds"), 1e-9),
-        (("us", "µs", "μs", "microseconds"), 1e-6),
-        (("ms", "msec", "milliseconds"), 1e-3),
-        (("min", "minutes"), 60.0),
-        (("h", "hours"), 3600.0),
-        (("d", "days"), 86400.0),
-    )
-    for name in names
-}
+from vsense.records.readers.labels import time_unit
 
 
 def slicer(variable: xr.Variable) -> Samples:
@@ -108,11 +96,17 @@ def written_stamps(record: xr.Dataset, dimension: str, source: str) -> Stamps | 
     if kind in "iu" and "time" not in name.casefold() and name != "t":
         return None  # Row numbers, such as the index of a table.
     unit = str(variable.attrs.get("units", "")).casefold().partition(" since ")[0].strip()
+    nanoseconds = time_unit(unit) if unit and kind in "fiu" else 10**9
+    if nanoseconds is None:
+        raise InputError(
+            f"{source}: the time coordinate {name!r} is in {unit!r}, which is no unit of time. "
+            "Give it as seconds or as datetime64."
+        )
     first_line = record.attrs.get("first_line")
     return Stamps(
         slicer(variable),
         variable.size,
         np.dtype("datetime64[ns]" if kind == "M" else float),
-        seconds_per_unit=_SECONDS.get(unit, 1.0),
+        seconds_per_unit=nanoseconds / 1e9,
         first_line=None if first_line is None else int(first_line),
     )

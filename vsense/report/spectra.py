@@ -95,7 +95,7 @@ def source_density(found: Identification, name: str, hertz: Array) -> Array:
 
 
 def _density(source: Source, hertz: Array, rate: float) -> Array:
-    shape, power = Shape(source.kind, source.frequency_hz, source.damping), 1.0  # type: ignore[arg-type]
+    shape, power = Shape(source.kind, source.frequency_hz, source.damping), 1.0
     if source.kind != "white":
         shaping = shape.system(rate)
         states = solve_lyapunov(shaping.A, shaping.B @ shaping.B.T)
