@@ -8,6 +8,8 @@ import numpy as np
 from vsense.common.samples import Array
 from vsense.kalman import System
 
+Kind = Literal["white", "slow", "resonant", "band"]
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -23,7 +25,7 @@ class Shape:
         The half-width of a band-pass over its frequency, between 0 and 1.
     """
 
-    kind: Literal["white", "slow", "resonant", "band"] = "white"
+    kind: Kind = "white"
     frequency_hz: float = 0.0
     damping: float = 0.0
 

@@ -65,7 +65,7 @@ def own_noise(found: Identification, sensor: Channel) -> float:
     if found.band is not None:
         passed = band_gain(found.band, found.sample_rate, angles * rate / (2 * np.pi)) ** 2
     parts = [
-        (Shape(source.kind, source.frequency_hz, source.damping), source.sd**2)  # type: ignore[arg-type]
+        (Shape(source.kind, source.frequency_hz, source.damping), source.sd**2)
         for source in found.sources
         if source.name == sensor.name
     ]

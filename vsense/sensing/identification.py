@@ -10,6 +10,7 @@ from vsense.common.samples import Array
 from vsense.estimators import History
 from vsense.estimators.realisation import Realisation
 from vsense.estimators.results import Diagnostics
+from vsense.estimators.spectra import Kind
 from vsense.kalman import KalmanFilter
 from vsense.records import Channel
 from vsense.sensing.static import Static
@@ -20,7 +21,7 @@ class Source:
     """One identified noise: a spectral shape on a force or on a sensor, and its size in SI."""
 
     name: str
-    kind: str
+    kind: Kind
     frequency_hz: float
     damping: float
     sd: float
