@@ -64,6 +64,18 @@ def test_a_slip_is_named_once(project, capsys, right, wrong, message):
     assert capsys.readouterr().err.count(message) == 1
 
 
+def test_an_accelerometer_on_a_support_is_sent_to_the_inputs(project, capsys):
+    (project.parent / "mass.csv").write_text("1,0\n0,1\n")
+    (project.parent / "stiffness.csv").write_text("1000,-1000\n-1000,1000\n")
+    chain = 'kind = "chain"\nmasses = [1, 1]\nstiffnesses = [1000, 1000]'
+    supported = 'kind = "matrices"\nmass = "mass.csv"\nstiffness = "stiffness.csv"\nfixed = ["1"]'
+    project.write_text(PROJECT.replace(chain, supported), encoding="utf-8")
+    assert status("check", project) == 2
+    message = capsys.readouterr().err
+    assert "[sensors] a1: the model is fixed at '1'" in message
+    assert '[inputs] with quantity = "ground-acceleration"' in message
+
+
 def test_json_survives_any_encoding_of_the_stream(project, capsys):
     assert status("check", project, "--json") == 0
     assert json.loads(capsys.readouterr().out.encode("ascii"))["title"] == "“Süd” \\ 1"

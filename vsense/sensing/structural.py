@@ -129,6 +129,8 @@ def structural_setup(
         with naming("sensors" if measured else "virtual", name):
             if entry.quantity is None:
                 raise InputError("`quantity` is required: say what the channel measures")
+            if measured and entry.quantity == "acceleration":
+                _refuse_fixed_accelerometer(structure, entry.at)
             rows.append(structure.row(entry.at, entry.quantity))
             unit = structure.si_unit(entry.at, entry.quantity)
             channels[name] = make_channel(
@@ -206,6 +208,15 @@ def _load(
     ]
     force = Force(name, name, quantity="ground-acceleration", si_unit="m/s^2")
     return force, (structure.ground_load(direction), np.array(shares))
+
+
+def _refuse_fixed_accelerometer(structure: Structure, at: str) -> None:
+    motion = structure.places.motion(at)
+    if motion.any() and not motion[structure.free].any():
+        raise InputError(
+            f"the model is fixed at {at!r}. If this sensor measures the ground, list it under "
+            '[inputs] with quantity = "ground-acceleration". Else choose a place that can move'
+        )
 
 
 def _refuse_rigid_motion(
