@@ -1,5 +1,6 @@
 """A stored result is used again only where it is still right, and a reference never leaks."""
 
+import json
 import shutil
 
 import numpy as np
@@ -74,6 +75,20 @@ def test_an_identification_remembers_the_references_that_it_has_seen(tmp_path):
     stored = identified(tmp_path, calibration={"fit": ["damping"], "records": ["records/a.nc"]})
     records = applied(tmp_path, stored).summary["records"]
     assert [records[name]["channels"]["d2"]["independent"] for name in "ab"] == [False, True]
+
+
+@pytest.mark.parametrize("band", [None, [1.0, 15.0]])
+def test_a_reference_that_repeats_a_sensor_is_not_independent(tmp_path, band):
+    record = RECORDS["a"]
+    noise = 0.01 * float(record.a3.std()) * np.random.default_rng(0).standard_normal(1000)
+    record = record.assign(copy=2 - record.a3, beside=record.a3 + noise)
+    virtual = TABLE["virtual"] | dict.fromkeys(("copy", "beside"), TABLE["sensors"]["a3"])
+    records = TABLE["records"] | ({"band": band} if band else {})
+    CHAIN.write(tmp_path, {"a": record}, virtual=virtual, records=records, **WHITE)
+    channels = vsense.run(tmp_path, stages=NUMBERS).summary["records"]["a"]["channels"]
+    assert [name for name, entry in channels.items() if not entry["independent"]] == ["copy"]
+    vsense.compare(tmp_path, estimators=["likelihood"])
+    assert not json.loads((tmp_path / "results/comparison.json").read_text("utf-8"))["independent"]
 
 
 def test_a_sound_channel_that_a_shared_identification_lacks_is_named(tmp_path):

@@ -7,7 +7,7 @@ import typer
 
 import vsense
 from vsense.cli.app import EstimatorName, Json, Mode, Out, ProjectPath, app
-from vsense.cli.output import print_json, print_table
+from vsense.cli.output import NOT_INDEPENDENT, print_json, print_table
 
 if TYPE_CHECKING:
     from vsense.project.project import Project
@@ -98,7 +98,7 @@ def _print_comparison(content: dict[str, Any]) -> None:
     if not channels:
         print("The record has no reference, so the order is that of the held-out error.")
     elif not content["independent"]:
-        print("Scores on a calibration record are not independent.")
+        print(NOT_INDEPENDENT)
 
 
 def _print_validation(content: dict[str, Any]) -> None:

@@ -5,6 +5,10 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+NOT_INDEPENDENT = (
+    "Scores are not independent where calibration has seen the reference, or it repeats a sensor."
+)
+
 
 def print_json(content: Any) -> None:
     from vsense.project.provenance import to_json

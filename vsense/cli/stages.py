@@ -8,7 +8,7 @@ import typer
 
 import vsense
 from vsense.cli.app import EstimatorName, Jobs, Json, Mode, Out, ProjectPath, Scheduler, app
-from vsense.cli.output import print_json, print_table
+from vsense.cli.output import NOT_INDEPENDENT, print_json, print_table
 
 Force = Annotated[bool, typer.Option("--force", help="Compute again what is up to date.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Also write the estimates as CSV.")]
@@ -145,7 +145,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
             "of each, and that `band` leaves out where the sensors or the model fail."
         )
     if any(entry.get("independent") is False for *_, entry in rows):
-        print("Scores on a calibration record are not independent.")
+        print(NOT_INDEPENDENT)
     for name, factor in summary.get("calibration", {}).get("parts", {}).items():
         print(f"Part {name}: factor {factor:.3f} ± {summary['calibration']['parts_sd'][name]:.3f}")
     tests = [details["optimality"] for details in records.values() if details["optimality"]]

@@ -7,6 +7,7 @@ import xarray as xr
 from vsense.commands.single import Source
 from vsense.common.errors import MethodError, located
 from vsense.common.notices import collect, warn
+from vsense.project.appraisal import repeats_a_measurement
 from vsense.project.checking import admit_record
 from vsense.project.comparing import HELD_OUT, compare_methods, comparison_dataset, methods_of
 from vsense.project.judging import chosen_records
@@ -51,6 +52,8 @@ def compare(
     with collect() as warnings, located(str(path)), job.signals(path) as signals:
         warnings += admit_record(job.setup, signals, job.correction)
         rows = compare_methods(job, signals, methods)
+        references = [channel.name for channel in signals.channels if channel.role == "reference"]
+        is_copied = any(repeats_a_measurement(reference, signals) for reference in references)
     for row in rows.values():
         row["warnings"] = [message for message in row["warnings"] if message not in warnings]
     own = without_source(warnings, path)
@@ -66,7 +69,7 @@ def compare(
         "record": name,
         "mode": job.mode,
         "held_out": HELD_OUT,
-        "independent": job.calibrated_on.isdisjoint(inputs.values()),
+        "independent": job.calibrated_on.isdisjoint(inputs.values()) and not is_copied,
         "warnings": [*prepared.warnings, *own],
         "methods": rows,
     }

@@ -1,5 +1,6 @@
 """What the summary says of one record's estimates: statistics, scores, fatigue and diagnostics."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -16,6 +17,8 @@ from vsense.sensing.estimate import Estimates
 from vsense.sensing.identification import Identification
 
 _OUTSIZED = 3.0
+# Of the standard deviation. No two real sensors agree so well.
+_COPY_RESIDUAL = 1e-5
 
 
 def appraise(
@@ -89,6 +92,24 @@ def reference_of(channel: Channel, signals: Signals, rows: slice) -> Array | Non
     if signals.has_gaps([name]):
         values[read(signals.missing([name]), rows)[:, 0]] = np.nan
     return values
+
+
+def repeats_a_measurement(name: str, signals: Signals) -> bool:
+    """Whether a reference is a sensor or an input over again, but for its sign and an offset."""
+    for other in (c.name for c in signals.channels if c.role != "reference"):
+        # Loosely, since each size is that of the channel's own present samples.
+        if not math.isclose(signals.sd[other], signals.sd[name], rel_tol=0.1):
+            continue
+        values, missing = signals.values([name, other]), signals.missing([name, other])
+        sums = np.zeros((3, 3))
+        for rows in spans(signals.length):
+            shared = read(values, rows)[~read(missing, rows).any(1)]
+            block = np.column_stack([shared, np.ones(len(shared))])
+            sums += block.T @ block
+        centred = sums[:2, :2] - np.outer(sums[2, :2], sums[2, :2]) / max(sums[2, 2], 1)
+        if np.trace(centred) - 2 * abs(centred[0, 1]) < _COPY_RESIDUAL**2 * centred[0, 0]:
+            return True
+    return False
 
 
 class _Tally:

@@ -16,7 +16,7 @@ from vsense.common.errors import InputError, located
 from vsense.common.notices import collect, warn
 from vsense.kalman.steady import Mode
 from vsense.project.applying import warn_of_unused
-from vsense.project.appraisal import appraise
+from vsense.project.appraisal import appraise, repeats_a_measurement
 from vsense.project.estimates_file import Series
 from vsense.project.identified_file import Identified, to_dataset
 from vsense.project.messages import without_source
@@ -159,9 +159,10 @@ def estimate_file(job: Job, name: str, path: Path, identify: bool = True) -> dic
         if job.shared:
             warn_of_unused(identified.model, signals)
         details = _estimate(job, name, signals, identified.model, provenance, staging)
-        for entry in details["channels"].values():
+        is_unseen = job.calibrated_on.isdisjoint(record.values())
+        for channel, entry in details["channels"].items():
             if "nrmse" in entry:
-                entry["independent"] = job.calibrated_on.isdisjoint(record.values())
+                entry["independent"] = is_unseen and not repeats_a_measurement(channel, signals)
         details = {
             **provenance.as_dict(),
             "file": relative(path, job.folder),
