@@ -165,6 +165,29 @@ def test_the_error_band_holds_from_the_start_whatever_the_offsets(identified, la
         assert 0.6 < np.sqrt((part**2).mean()) < 1.4
 
 
+@pytest.mark.parametrize("starts_at_rest", [False, True])
+@pytest.mark.parametrize(("mode", "lag"), [("filtered", 0), ("smoothed", 2000)])
+def test_a_state_space_input_with_a_mean_gives_no_transient(starts_at_rest, mode, lag):
+    rng = np.random.default_rng(0)
+    A, B = np.array([[0.9, 0.1], [0, 0.98]]), np.array([[0, 0.3], [0.1, 0]])
+    inputs = rng.standard_normal((2000, 2)) + np.array([50, 0])
+    first = np.zeros(2) if starts_at_rest else np.linalg.solve(np.eye(2) - A, 50 * B[:, 0])
+    states = scipy.signal.dlsim((A, B, np.eye(2), np.zeros((2, 2)), 1), inputs, x0=first)[1]
+    measured = {"y": states[:, 0] + 0.03 * rng.standard_normal(2000), "u": inputs[:, 0]}
+    record = xr.Dataset({k: ("time", v) for k, v in measured.items()}, {"time": np.arange(2000.0)})
+    project = CHAIN.project(
+        model={"kind": "state-space", "A": A.tolist(), "B": B.tolist(), "C": [[1, 0]]},
+        sensors={"y": {"at": "y1"}},
+        inputs={"u": {"at": "u1"}},
+        virtual={"x": {"at": "x2"}},
+    )
+    model = identify(project, record)
+    found = stream(vsense.Live(model, mode=mode, lag=lag), columns(record, ["y", "u"]))
+    # The state is near 250, and varies by 0.5.
+    assert np.abs(found.x - states[:, 1])[5:].max() < 2
+    assert_same(found, vsense.estimate(project, record, model, mode=mode))
+
+
 def test_a_steady_load_that_arrives_later_is_followed(gauged):
     record = with_gauge(6, 6000)
     # 10 N on the third mass stretches the three springs below it: 0.1, 0.05 and 0.1 m.

@@ -11,10 +11,9 @@ from vsense.common.errors import InputError
 from vsense.common.samples import Array, Samples, read
 from vsense.common.spool import Store, allocate, release
 from vsense.kalman.steady import MODES, Mode
-from vsense.kalman.stretches import Belief
 from vsense.records import Channel, Signals
 from vsense.sensing.identification import Identification
-from vsense.sensing.levels import common_levels, operating_point
+from vsense.sensing.levels import at_rest_or_held, common_levels, operating_point
 from vsense.sensing.static import has_mean
 
 
@@ -83,10 +82,8 @@ def estimate_record(identification: Identification, signals: Signals, mode: Mode
     kalman = identification.filter(present)
     stride, q = identification.stride, len(identification.targets)
     levels, means, mean_variances, steady_states = _steady_part(identification, signals, names)
-    data, start = _Gapped(signals, levels, names), kalman.unknown_start
-    if steady_states.any():
-        # The record may as well start at rest.
-        start = Belief(start.state, np.hstack([start.excess, steady_states]))
+    data = _Gapped(signals, levels, names)
+    start = at_rest_or_held(kalman.unknown_start, steady_states)
     values, sds, innovations = [], [], allocate((-(-signals.length // stride), len(sensors)))
     for phase in range(stride):
         length = len(range(phase, signals.length, stride))

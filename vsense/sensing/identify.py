@@ -16,6 +16,7 @@ from vsense.kalman.steady import MODES
 from vsense.records import Channel, Signals
 from vsense.sensing.error_band import allowance, out_of_band
 from vsense.sensing.identification import Identification, Source
+from vsense.sensing.levels import operating_point
 from vsense.sensing.pieces import overlapping
 from vsense.sensing.plant import Correction
 from vsense.sensing.posing import Posed, pose
@@ -73,8 +74,9 @@ def identify_record(
     if checked.true_error:
         removed = out_of_band(scaled, problem)
         added, diagnostics["misfit"] = allowance(scaled, problem, noise)
+    realisation = _in_si(scaled, problem)
     return Identification(
-        _in_si(scaled, problem),
+        realisation,
         posed.plant.states + scaled.extra_states,
         sensors,
         inputs,
@@ -85,7 +87,7 @@ def identify_record(
         stride,
         checked.true_error,
         problem.scales.inputs**2,
-        {c.name: signals.mean[c.name] for c in sensors + inputs},
+        _means(realisation.system, signals, sensors, inputs),
         static_model(problem, noise, outputs[kept]),
         removed,
         added,
@@ -94,6 +96,17 @@ def identify_record(
         _sources(posed, noise) if isinstance(noise, Sources) else (),
         _history(noise, problem),
     )
+
+
+def _means(
+    system: System, signals: Signals, sensors: Sequence[Channel], inputs: Sequence[Channel]
+) -> dict[str, float]:
+    """Those that conditioning has taken out as signal, and those of the operating point."""
+    means = {c.name: signals.mean[c.name] for c in (*sensors, *inputs)}
+    names = [channel.name for channel in inputs]
+    for name, level in zip(names, operating_point(system, signals, names)[0], strict=True):
+        means[name] += float(level)
+    return means
 
 
 def _with_forces(outputs: Outputs, problem: Problem) -> Outputs:

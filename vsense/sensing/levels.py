@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vsense.common.samples import Array, read, spans
-from vsense.kalman import System, spectral_radius
+from vsense.kalman import Belief, System, spectral_radius
 from vsense.records import Signals
 from vsense.sensing.pieces import find_pieces
 
@@ -45,7 +45,19 @@ def operating_point(system: System, signals: Signals, inputs: Sequence[str]) -> 
             means[i] = mean * (abs(mean) > _SIGNIFICANT * signals.sd[name] / signals.length**0.5)
     if not means.any() or spectral_radius(system.A) > 1 - 1e-9:
         return 0 * means, 0 * system.B
-    return means, np.linalg.solve(np.eye(len(system.A)) - system.A, system.B * means)
+    return means, held_states(system, means)
+
+
+def held_states(system: System, means: Array) -> Array:
+    """The state, (n, m), at which each steady input alone holds a stable system."""
+    if not means.any():
+        return 0 * system.B
+    return np.linalg.solve(np.eye(len(system.A)) - system.A, system.B * means)
+
+
+def at_rest_or_held(start: Belief, states: Array) -> Belief:
+    """A start at the operating point, doubted so far that a record may as well start at rest."""
+    return Belief(start.state, np.hstack([start.excess, states])) if states.any() else start
 
 
 def starting_levels(

@@ -11,6 +11,7 @@ from vsense.kalman.fixed_lag import Window
 from vsense.kalman.steady import MODES, Mode
 from vsense.records import band_sections
 from vsense.sensing.identification import Identification
+from vsense.sensing.levels import at_rest_or_held
 from vsense.sensing.live_levels import Levels, Tracked
 
 _STEPS_IN_A_CHECK = 4096
@@ -68,7 +69,8 @@ class Stream:
         self._found = found
 
     def start(self) -> Memory:
-        q, window = len(self._found.targets), self._smoother.start(self.kalman.unknown_start)
+        first = at_rest_or_held(self.kalman.unknown_start, self._levels.states)
+        q, window = len(self._found.targets), self._smoother.start(first)
         nothing, ringing = np.empty((0, 2, q)), np.zeros((len(self._sections), 2, q))
         tracked, windows = self._levels.start(), (window,) * self._stride
         unchecked = np.empty((0, len(tracked.held)))

@@ -8,6 +8,7 @@ import numpy as np
 from vsense.common.samples import Array, spans
 from vsense.sensing.estimate import static_part
 from vsense.sensing.identification import Identification
+from vsense.sensing.levels import held_states
 from vsense.sensing.static import has_mean
 
 # Running means in a row. One alone lets 1 / (ω t) of a vibration through, and a filter can be so
@@ -44,7 +45,8 @@ class Levels:
     """Running means that forget over `memory` samples, or else the `fixed` lines.
 
     `fixed` gives a channel's level at the first sample and its change in each sample. The plain
-    numbers of a state-space system have no level, as in a whole record.
+    numbers of a state-space system are taken about the identified record's operating point, at
+    which the inputs hold the `states`, (n, m).
     """
 
     def __init__(
@@ -54,6 +56,12 @@ class Levels:
         self._found, self._memory, self._names = found, memory, [c.name for c in channels]
         self._period = max(int(memory / _UPDATES), 1)
         self._lines = np.array([fixed.get(name, (0.0, 0.0)) for name in self._names]).T
+        system, r = found.realisation.system, len(found.sensors)
+        plain = [c.quantity is None and c.name not in fixed for c in found.inputs]
+        inputs = np.where(plain, [found.means[c.name] for c in found.inputs], 0.0)
+        self.states = held_states(system, inputs)
+        outputs = system.C @ self.states.sum(1) + system.D @ inputs
+        self._operating, self._operating_targets = np.r_[outputs[:r], inputs], outputs[r:]
         self._followed = np.array([bool(c.quantity) and c.name not in fixed for c in channels])
         self._is_sensor = np.array([c.role == "sensor" for c in channels])
         keeps_mean = found.band is None or found.band[0] == 0
@@ -90,8 +98,10 @@ class Levels:
         silent = np.vstack([before.silent, silent[updates]])
         after = Tracked(np.array(ends), weights[-1], latest[-1], held[-1], silent[-1])
         static = self._static(np.where(silent, np.nan, held))
+        static[:, 0] += self._operating_targets
         levels = np.where(weights < self._learning, np.nan, levels)
-        return after, np.where(self._is_static, held[which], levels), static[which]
+        levels = np.where(self._is_static, held[which], levels) + self._operating
+        return after, levels, static[which]
 
     def _running_means(self, mean: Array, data: Array, gains: Array) -> Array:
         """m(k) = m(k-1) + gain(k) (x(k) - m(k-1)), with a gain of 1 for a channel's first value."""
