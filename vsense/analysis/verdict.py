@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from vsense.analysis.whiteness import Portmanteau
+from vsense.common.plain import plain
 from vsense.common.samples import Array
 
 LEVEL = 0.05
@@ -117,7 +118,7 @@ class Optimality:
     def as_dict(self) -> dict[str, Any]:
         """The grade, the verdict and every field as JSON takes them, with None for NaN."""
         outcome = {name: getattr(self, name) for name in ("grade", "passed", "failed", "verdict")}
-        return _plain(outcome | dataclasses.asdict(self))
+        return plain(outcome | dataclasses.asdict(self))
 
     def _predictable(self) -> bool:
         return max(self.excess, np.nanmax(self.channel_excess)) > _SMALL_EXCESS
@@ -174,13 +175,3 @@ def _is_far(ratio: float) -> bool:
 
 def _times(factor: float) -> str:
     return f"{factor:.2f} times" if 0.1 <= factor < 10 else f"{float(f'{factor:.2g}'):g} times"
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -19,8 +19,8 @@ from vsense.project.pipeline import (
     with_identification,
 )
 from vsense.project.project import Project, load_project
+from vsense.project.provenance import Provenance
 from vsense.project.results import Results
-from vsense.project.storage import Provenance
 from vsense.project.summary import write_summary
 
 STAGES = ("identify", "estimate", "report")

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from vsense.common.errors import InputError
+from vsense.common.plain import plain
 from vsense.common.version import __version__
 
 RESULT_FORMAT = 1
@@ -83,14 +83,4 @@ def check_format(content: Mapping[str, Any], path: object) -> None:
 
 def to_json(content: Any, indent: int | None = None) -> str:
     """Strict JSON, with null for a number that is not finite."""
-    return json.dumps(_plain(content), indent=indent, ensure_ascii=False, allow_nan=False)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return json.dumps(plain(content), indent=indent, ensure_ascii=False, allow_nan=False)

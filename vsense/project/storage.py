@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from vsense.common.errors import InputError
-from vsense.project.provenance import Provenance, check_format, hashes, to_json
-
-__all__ = ["Provenance", "Staging", "check_format", "clearing_leftovers", "hashes", "to_json"]
+from vsense.project.provenance import to_json
 
 _TEMPORARY = f".{'[0-9a-f]' * 12}.tmp"
 

@@ -104,7 +104,7 @@ def _how_accurate(stored: Stored, channels: list[Accuracy]) -> Answer:
     findings = []
     for group, mark, caveat in (
         (scored, "", "the estimates never saw"),
-        (seen, " (not independent)", "calibration has seen, so that this flatters"),
+        (seen, " (not independent)", "calibration or a sensor has seen, so that this flatters"),
     ):
         if group:
             size = spread(channel.nrmse or 0 for channel in group)

@@ -15,8 +15,8 @@ import netCDF4
 from vsense.common.errors import InputError, VsenseError
 from vsense.common.notices import collect
 from vsense.project.project import Project, project_from_table
+from vsense.project.provenance import hashes, to_json
 from vsense.project.results import Results, read_json
-from vsense.project.storage import hashes, to_json
 from vsense.report.wording import listed, unit_text
 from vsense.sensing.setup import Setup
 from vsense.structure import model_files

@@ -98,8 +98,9 @@ def _evidence(stored: Stored, channels: list[Accuracy]) -> Iterator[Doubt]:
         reason = f"Only validation supports {names}, and calibration has used its hidden sensors."
         yield Doubt(Level.CARE, reason, "Score against a reference that calibration has not used.")
     elif all(channel.scored for channel in unchecked):
-        reason = f"The scores of {names} are not independent: calibration has seen the answers."
-        yield Doubt(level, reason, "Score against a reference that calibration has not used.")
+        reason = f"The scores of {names} are not independent: the estimate has seen the answers."
+        remedy = "Score against a reference that is no sensor, and that calibration has not used."
+        yield Doubt(level, reason, remedy)
     else:
         remedy = "Record a reference for a while."
         if len(stored.project.tables.sensors) > 1:

@@ -101,7 +101,8 @@ def comparison(stored: Stored, gallery: Gallery) -> list[Block]:
         f"{content['held_out']:.0%} of the record, which the method was not tuned on."
     )
     if not content["independent"]:
-        blocks.append(Notice("The NRMSE is not independent: calibration has seen this record."))
+        cause = "calibration has seen this record, or a reference repeats a sensor"
+        blocks.append(Notice(f"The NRMSE is not independent: {cause}."))
     picture = gallery.add("comparison", comparison_figure(content), caption)
     return [*blocks, Text(text), picture, Table(headers, rows, 2).without_blank_columns(BLANK)]
 

@@ -59,7 +59,7 @@ def _scores(entry: Entry, unit: str) -> str:
     text = f"RMS error {number(entry['rmse'])}{unit}, or {percent(entry['nrmse'])}"
     if "coverage" in entry:
         text += f"; {percent(entry['coverage'])} of the reference lies inside the band"
-    return text + ("." if entry["independent"] else ". Not independent: calibration has seen it.")
+    return text + ("." if entry["independent"] else ". The reference is not independent.")
 
 
 def _figure(stored: Stored, shown: Shown, column: Column) -> Figure:

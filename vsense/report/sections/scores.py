@@ -11,7 +11,7 @@ _MOST_BARS = 20
 _MOST_PANELS = 6
 
 
-NOT_INDEPENDENT = "† Not independent: calibration has seen this reference."
+NOT_INDEPENDENT = "† Not independent: calibration has seen this reference, or it repeats a sensor."
 
 
 def scores(stored: Stored, gallery: Gallery) -> list[Block]:
