@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from vsense.common.samples import Array
-from vsense.kalman import System
+from vsense.kalman import System, solve_lyapunov
 
 Kind = Literal["white", "slow", "resonant", "band"]
 
@@ -45,6 +45,13 @@ class Shape:
         poles = (z - A[0, 0]) * (z - A[1, 1]) - A[0, 1] * A[1, 0]
         density = np.abs(B[1, 0] * (z - 1) / poles) ** 2
         return density if self.kind == "resonant" else density**2
+
+    def variance(self, sample_rate: float) -> float:
+        """Of the filter's output, for white noise of unit variance."""
+        if self.kind == "white":
+            return 1.0
+        system = self.system(sample_rate)
+        return (system.C @ solve_lyapunov(system.A, system.B @ system.B.T) @ system.C.T).item()
 
     def system(self, sample_rate: float) -> System:
         """The filter of a shape that is not white. It has no feed-through."""

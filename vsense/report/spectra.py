@@ -6,7 +6,7 @@ import numpy as np
 
 from vsense.common.samples import CHUNK, Array, Samples, read
 from vsense.estimators import Shape
-from vsense.kalman import System, solve_lyapunov
+from vsense.kalman import System
 from vsense.kalman.system import covariance_root
 from vsense.records import band_gain
 from vsense.sensing.identification import Identification, Source
@@ -95,11 +95,8 @@ def source_density(found: Identification, name: str, hertz: Array) -> Array:
 
 
 def _density(source: Source, hertz: Array, rate: float) -> Array:
-    shape, power = Shape(source.kind, source.frequency_hz, source.damping), 1.0
-    if source.kind != "white":
-        shaping = shape.system(rate)
-        states = solve_lyapunov(shaping.A, shaping.B @ shaping.B.T)
-        power = (shaping.C @ states @ shaping.C.T).item()
+    shape = Shape(source.kind, source.frequency_hz, source.damping)
+    power = shape.variance(rate)
     return source.sd**2 / power * shape.density(2 * np.pi * hertz / rate, rate) * 2 / rate
 
 

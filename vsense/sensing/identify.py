@@ -11,7 +11,7 @@ from vsense.estimators import Covariances, Estimator, History, NoiseModel, Optio
 from vsense.estimators.guard import run_estimator
 from vsense.estimators.problem import ANYWHERE, Problem
 from vsense.estimators.realisation import Outputs, Realisation
-from vsense.kalman import System, solve_lyapunov
+from vsense.kalman import System
 from vsense.kalman.steady import MODES
 from vsense.records import Channel, Signals
 from vsense.sensing.error_band import allowance, out_of_band
@@ -147,10 +147,7 @@ def _sources(posed: Posed, noise: Sources) -> tuple[Source, ...]:
     names = [*problem.forces, *problem.sensors]
     sizes = np.concatenate([problem.scales.forces, problem.scales.sensors])
     for component in noise.components:
-        shape, power = component.shape, 1.0
-        if shape.kind != "white":
-            system = shape.system(problem.sample_rate)
-            power = (system.C @ solve_lyapunov(system.A, system.B @ system.B.T) @ system.C.T).item()
+        shape, power = component.shape, component.shape.variance(problem.sample_rate)
         sds: Array = sizes * np.sqrt(power * np.concatenate([component.forces, component.sensors]))
         found += [
             Source(names[j], shape.kind, shape.frequency_hz, shape.damping, float(sds[j]))

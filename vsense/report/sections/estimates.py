@@ -25,7 +25,7 @@ _ZOOMED_SAMPLES = (80, BINS)
 def introduction(stored: Stored) -> list[Block]:
     blocks: list[Block] = [
         Text(
-            "Each figure has the whole record, the stretch around its largest peak (▲), and the  "
+            "Each figure has the whole record, the stretch around its largest peak (▲), and the "
             "power spectral density (PSD). Long records are thinned so that every peak is kept."
         )
     ]
