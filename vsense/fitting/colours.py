@@ -7,7 +7,7 @@ import numpy as np
 from vsense.common.samples import Array
 from vsense.estimators import Shape
 from vsense.estimators.problem import ANYWHERE
-from vsense.fitting.mixture import Mixture, Reach, Term, force_groups
+from vsense.fitting.mixture import Mixture, Reach, Term, count_coloured, force_groups
 from vsense.fitting.scoring import minimise
 from vsense.fitting.whitening import evened
 from vsense.fitting.whittle import sandwich
@@ -40,7 +40,7 @@ def add_colours(fit: Mixture, reach: Reach, most: int) -> Mixture:
     for _ in range(2 * most + 1):
         price = max(fit.whittle.dispersion, 1.0) * np.log(2 * fit.data.counts.sum()) / 2
         fit = _better_hold(fit, reach, price)
-        is_full = sum(term.shape.kind != "white" for term in fit.terms) >= most
+        is_full = count_coloured(fit.terms) >= most
         grown = None if is_full else _grown(fit, reach, price)
         if grown is None:
             break

@@ -180,6 +180,10 @@ class Mixture:
         return shape.density(self.data.angles, self.problem.sample_rate)
 
 
+def count_coloured(terms: tuple[Term, ...]) -> int:
+    return sum(term.shape.kind != "white" for term in terms)
+
+
 def force_groups(problem: Problem) -> list[Array]:
     """The positions of each group's forces."""
     groups = np.array(problem.groups)

@@ -8,7 +8,7 @@ from vsense.common.errors import MethodError
 from vsense.common.notices import warn
 from vsense.estimators import Problem, Sources
 from vsense.fitting.colours import add_colours, pruned
-from vsense.fitting.mixture import Reach, as_sources, learnt_terms, white_terms
+from vsense.fitting.mixture import Reach, as_sources, count_coloured, learnt_terms, white_terms
 from vsense.fitting.whitening import bin_width, evened, refit
 
 MOST_COLOURS = 8
@@ -39,7 +39,7 @@ def fit_noise(problem: Problem, colours: int = MOST_COLOURS) -> Sources:
             "may be far off. Name the places under [loads], or add a sensor."
         )
     diagnostics = {
-        "coloured_terms": sum(term.shape.kind != "white" for term in terms),
+        "coloured_terms": count_coloured(terms),
         "smooth_forces": int(fit.smooth),
         "dispersion": fit.whittle.dispersion,
     }

@@ -1,6 +1,7 @@
 """A project's simulated records."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,11 @@ from vsense.structure import ModelSpec, model_files, parse_model
 _TITLE_END = ": simulated record"
 _TABLES = ("model", "sensors", "inputs", "virtual", "simulation")
 _MOST_CHECKED = 8
+
+
+def is_simulated(attributes: Mapping[str, object]) -> bool:
+    """Whether a netCDF file's attributes are those of a record that vsense has simulated."""
+    return str(attributes.get("title")).endswith(_TITLE_END)
 
 
 def simulator_of(project: Project) -> Simulator:
@@ -157,6 +163,6 @@ def _simulated_attributes(path: Path) -> dict[str, Any] | None:
         return None
     try:
         with open_result(path, "vsense simulate") as dataset:
-            return dataset.attrs if str(dataset.attrs.get("title")).endswith(_TITLE_END) else None
+            return dataset.attrs if is_simulated(dataset.attrs) else None
     except InputError:
         return None

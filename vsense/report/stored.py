@@ -17,6 +17,7 @@ from vsense.common.notices import collect
 from vsense.project.project import Project, project_from_table
 from vsense.project.provenance import hashes, to_json
 from vsense.project.results import Results, read_json
+from vsense.project.simulating import is_simulated
 from vsense.report.wording import listed, unit_text
 from vsense.sensing.setup import Setup
 from vsense.structure import model_files
@@ -172,5 +173,5 @@ def _is_simulated(path: Path, if_gone: bool) -> bool:
     if path.suffix != ".nc":
         return False
     with suppress(OSError), netCDF4.Dataset(path) as file:
-        return str(file.__dict__.get("title")).endswith("simulated record")
+        return is_simulated(file.__dict__)
     return if_gone and not path.exists()
