@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from vsense.api.fit import Fit, load
     from vsense.api.inspection import inspect
     from vsense.api.sensor import VirtualSensor
+    from vsense.io.records import read_record
     from vsense.live.filter import Live
     from vsense.project.check import check
     from vsense.project.compare import compare
@@ -35,9 +36,8 @@ if TYPE_CHECKING:
     from vsense.project.study import study
     from vsense.project.validate import validate
     from vsense.project.watching import watch
-    from vsense.records.readers import read_record
     from vsense.results.folder import Results
-    from vsense.structure.description import Structure
+    from vsense.structure.structure import Structure
 
 # Imported on first use, so that the command line starts without the numerical libraries.
 _HOMES = {
@@ -52,7 +52,7 @@ _HOMES = {
     "Tilt": "api.channels",
     "Strain": "api.channels",
     "Stress": "api.channels",
-    "Structure": "structure.description",
+    "Structure": "structure.structure",
     "Velocity": "api.channels",
     "VirtualSensor": "api.sensor",
     "load": "api.fit",
@@ -67,7 +67,7 @@ _HOMES = {
     "list_estimators": "project.starting",
     "load_project": "project.project",
     "place": "project.place",
-    "read_record": "records.readers",
+    "read_record": "io.records",
     "run": "project.stages",
     "simulate": "project.single",
     "study": "project.study",

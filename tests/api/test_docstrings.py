@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import vsense
-from vsense.pipeline.signals import open_signals
+from vsense.records.opening import open_signals
 from vsense.sensing.scaling import scale_problem
 
 MODULES = ("", ".kalman", ".analysis", ".report", ".estimators", ".fitting", ".records.readers")

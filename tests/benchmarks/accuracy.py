@@ -12,7 +12,7 @@ import vsense
 from tests.chain_case import AS_GIVEN, SENSORS, SPRINGS, Chain
 from vsense.analysis import score
 from vsense.cli import main
-from vsense.pipeline.tables import NO_CALIBRATION
+from vsense.definition.tables import NO_CALIBRATION
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 SEEDS = range(10)

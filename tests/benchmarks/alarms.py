@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks import changing_chain
-from vsense.calibration.tracked import Subject, Tracked
-from vsense.calibration.tracking import Tracker
+from vsense.api.preparing import prepare_sensor
+from vsense.definition.sensor import definition_from
 from vsense.monitoring.alarms import AlarmRaiser, TrackedRecord
-from vsense.pipeline.definition import definition_from
-from vsense.pipeline.monitoring_table import MonitoringSettings
-from vsense.pipeline.preparing import prepare_sensor
+from vsense.monitoring.settings import MonitoringSettings
+from vsense.monitoring.tracked import Subject, Tracked
+from vsense.monitoring.tracker import Tracker
 
 BASELINE, BEFORE, WITHIN, AFTER = 30, 10, 5, 15
 SENSORS = list(changing_chain.SENSORS)

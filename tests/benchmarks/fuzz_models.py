@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.structure import writers
+from tests.io.models import writers
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
 from vsense.structure import load_model, parse_model

@@ -19,12 +19,12 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.records.readers import text_formats
-from tests.records.readers.writers import damage
+from tests.io.records import text_formats
+from tests.io.records.writers import damage
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
+from vsense.io.records import ReadHints, read_record
 from vsense.records.description import describe_record
-from vsense.records.readers import ReadHints, read_record
 
 MOST_SECONDS, MOST_BYTES = 5, 1 << 30
 WORDS = [

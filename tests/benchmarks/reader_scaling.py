@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 import scipy.io
 
-from tests.records.readers import text_formats, writers
+from tests.io.records import text_formats, writers
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
-from vsense.records.readers import read_record
+from vsense.io.records import read_record
 
 
 def csv(path, channels):

@@ -17,9 +17,9 @@ from tests.benchmarks import turbine_weather
 from tests.benchmarks.measuring import Disagreement, Row, duration, fastest
 from tests.benchmarks.tall_chain import RATE, write_project
 from tests.chain_case import SENSORS, Chain, columns
+from vsense.batch.job import estimate_file
 from vsense.common.notices import collect
 from vsense.common.samples import spans
-from vsense.monitoring.job import estimate_file
 from vsense.project.preparing import prepare
 
 RECORDS = 1000

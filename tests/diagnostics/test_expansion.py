@@ -8,8 +8,8 @@ import xarray as xr
 import vsense
 from vsense.analysis import score
 from vsense.diagnostics import expansion
-from vsense.pipeline.signals import open_signals
 from vsense.project.project import project_from_table
+from vsense.records.opening import open_signals
 
 RATE = 20.0
 STIFFNESS = 400.0 * (2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1) - np.diag([0, 0, 1]))

@@ -11,9 +11,9 @@ from tests.field_case import corrected
 from vsense.common.notices import collect
 from vsense.diagnostics.health import record_warnings, virtual_errors
 from vsense.kalman import System
-from vsense.pipeline.signals import open_signals
 from vsense.project.preparing import prepare
 from vsense.project.project import project_from_table
+from vsense.records.opening import open_signals
 
 
 def findings(project, record, correction=None, **scales):

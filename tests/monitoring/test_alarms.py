@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import linregress, t
 
-from vsense.calibration.tracked import Evidence, Subject, Tracked
 from vsense.monitoring.alarms import AlarmRaiser, TrackedRecord
 from vsense.monitoring.limits import prediction_limits
-from vsense.pipeline.monitoring_table import MonitoringSettings
+from vsense.monitoring.settings import MonitoringSettings
+from vsense.monitoring.tracked import Evidence, Subject, Tracked
 
 SUBJECTS = [
     Subject(kind="stiffness", name="whole stiffness"),

@@ -10,10 +10,10 @@ import tomli_w
 from typer.testing import CliRunner
 
 import vsense
+from tests.batch.conftest import run
 from tests.benchmarks import changing_chain
-from tests.monitoring.conftest import run
 from vsense.cli.app import app
-from vsense.pipeline.monitoring_table import MonitoringSettings
+from vsense.monitoring.settings import MonitoringSettings
 from vsense.records.covariates import DatedColumn
 
 DEGREES = 10 + 20 * np.sin(1.7 * np.arange(15))

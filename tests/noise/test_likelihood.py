@@ -7,7 +7,7 @@ from tests.chain_case import Chain
 from vsense.estimators import Shape
 from vsense.noise.mixture import Mixture, Term, as_sources, white_terms
 from vsense.noise.periodogram import periodogram
-from vsense.pipeline.signals import open_signals
+from vsense.records.opening import open_signals
 from vsense.sensing.scaling import scale_problem
 
 SHAPES = [Shape("slow", 0.7), Shape("resonant", 4.0, 0.05), Shape("band", 9.0, 0.5)]

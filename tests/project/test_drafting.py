@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import vsense
-from tests.studies.test_histories import IN_G, write_quake
+from tests.simulation.test_histories import IN_G, write_quake
 from vsense.cli import main
 
 STIFFNESS = 400 * np.array([[2.0, -1.0], [-1.0, 1.0]])

@@ -6,7 +6,7 @@ import pytest
 
 import vsense
 from tests.chain_case import Chain
-from vsense.pipeline.preparing import prepare_sensor
+from vsense.api.preparing import prepare_sensor
 from vsense.project.project import project_from_table
 
 GROUND = {"quantity": "ground-acceleration"}

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tests.records.simulated import channel, missing, noisy, response, run, values, vibration
 from vsense.common.errors import InputError
-from vsense.records.readers import read_record
+from vsense.io.records import read_record
 
 LENGTH = 4000
 STEPS = np.arange(LENGTH)

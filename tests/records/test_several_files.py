@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
+from vsense.io.records import ReadHints, read_record
 from vsense.records import Channel, condition
-from vsense.records.readers import ReadHints, read_record
 
 START = pd.Timestamp("2024-03-01 12:00")
 

@@ -8,7 +8,7 @@ import pytest
 import vsense
 from tests.report.browsing import check_paper_and_phone, drawn, opened, reading, view
 from tests.report.cases import HOSTILE, logged_project, run, two_masses, write_project
-from vsense.pipeline.tables import NO_CALIBRATION
+from vsense.definition.tables import NO_CALIBRATION
 
 
 def summarised(page):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.chain_case import RATE, SENSORS, VIRTUAL, Chain, columns, mean_nrmse
-from vsense.pipeline.signals import open_signals
+from vsense.records.opening import open_signals
 from vsense.sensing.correction import Correction
 from vsense.sensing.field_model import field_model
 from vsense.sensing.refining import field_filter, fit_fields

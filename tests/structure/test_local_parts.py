@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 
 import vsense
 from tests.field_case import SPAN, cantilever
-from vsense.structure.arrangement import arrange
-from vsense.structure.eigen import lowest_modes
-from vsense.structure.local_parts import local_parts
+from vsense.structure.parameters.arrangement import arrange
+from vsense.structure.parameters.local_parts import local_parts
+from vsense.structure.reduction.eigen import lowest_modes
 
 
 def parts_of(model):

@@ -15,12 +15,12 @@ from vsense.cli import main
 from vsense.kalman import KalmanFilter, System, Targets, close_loop, solve_regulator
 from vsense.project.project import project_from_table
 from vsense.project.study import experiment_of
+from vsense.simulation.simulator import stationary_rms
 from vsense.studies.control import Control
 from vsense.studies.hypercube import Hypercube, semidefinite_cholesky
 from vsense.studies.latin_hypercube import latin_hypercube
 from vsense.studies.lqg import lqg
 from vsense.studies.monte_carlo import monte_carlo
-from vsense.studies.simulation import stationary_rms
 from vsense.studies.truth import true_realisation
 
 PROJECTS = Path(__file__).parents[2] / "projects"

@@ -21,25 +21,25 @@ from vsense.api.fit_file import (
 )
 from vsense.api.fit_summary import FitSummary, summarise_fit
 from vsense.api.monitored import Monitored
+from vsense.api.preparing import PreparedSensor, prepare_sensor
 from vsense.api.records import AnyRecord, as_record, as_records, with_sample_rate
+from vsense.api.result import estimates_dataset, samples_dataset, warn_of_unused
+from vsense.api.validating import validate_records
+from vsense.batch.job import Job, estimate_file
+from vsense.batch.summary import write_summary
 from vsense.common.errors import InputError, located
 from vsense.common.messages import in_python_terms, python_terms
 from vsense.common.notices import collect, warn
 from vsense.common.settings import parse
+from vsense.definition.sensor import SensorDefinition
 from vsense.diagnostics.cross_validation import validation_dataset
+from vsense.diagnostics.summarising import summarise_record
 from vsense.fatigue.damage import FatigueSettings
 from vsense.field.expanding import field_statistics
 from vsense.kalman.steady import check_mode
 from vsense.live.filter import Live
-from vsense.monitoring.job import Job, estimate_file
-from vsense.monitoring.summary import write_summary
-from vsense.pipeline.applying import estimates_dataset, samples_dataset, warn_of_unused
-from vsense.pipeline.definition import SensorDefinition
-from vsense.pipeline.fingerprint import is_unseen
-from vsense.pipeline.preparing import PreparedSensor, prepare_sensor
-from vsense.pipeline.summarising import summarise_record
-from vsense.pipeline.validating import validate_records
 from vsense.records import Signals
+from vsense.records.fingerprint import is_unseen
 from vsense.results.field_file import statistics_dataset
 from vsense.results.folder import Results, read_summary
 from vsense.results.identified_file import Identified

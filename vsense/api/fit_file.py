@@ -17,22 +17,22 @@ import xarray as xr
 from pydantic import BaseModel
 from scipy.sparse import coo_array, issparse
 
+from vsense.api.preparing import PreparedSensor
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
 from vsense.common.plain import Json, to_json
 from vsense.common.samples import Array
 from vsense.common.settings import parse
+from vsense.definition.sensor import SensorDefinition, definition_from
+from vsense.definition.tables import RecordSettings, SensorTables
 from vsense.diagnostics.resonances import poles_of
-from vsense.pipeline.definition import SensorDefinition, definition_from
-from vsense.pipeline.preparing import PreparedSensor
-from vsense.pipeline.signals import Conditioning
-from vsense.pipeline.tables import RecordSettings, SensorTables
+from vsense.io.models.in_memory import GivenMatrix
+from vsense.records.opening import Conditioning
 from vsense.results.calibration_file import Calibrated, CalibrationFile
 from vsense.results.folder import open_result
 from vsense.results.provenance import Provenance, altered
 from vsense.sensing.identification import Identification
 from vsense.sensing.structural import StructuralSetup
-from vsense.structure.in_memory import GivenMatrix
 
 _CALIBRATION, _MATRIX = "calibration_", "matrix_"
 _NOISE_STATE = re.compile(r", component \d+ | at k(-1)?$")

@@ -9,8 +9,8 @@ import pandas as pd
 
 from vsense.common.messages import python_terms
 from vsense.diagnostics.grading import Verdict, verdict_lines
+from vsense.diagnostics.judging import fit_verdicts
 from vsense.kalman.steady import MODES
-from vsense.pipeline.judging import fit_verdicts
 from vsense.results.calibration_file import Calibrated
 from vsense.results.identified_file import Identified
 from vsense.sensing.channel_units import unit_of, unit_size

@@ -9,13 +9,13 @@ from typing import Any, Literal, TypeVar
 from vsense.common.errors import InputError, VsenseError
 from vsense.common.notices import collect, warn
 from vsense.common.settings import parse
-from vsense.common.text import SAMPLE_BYTES, read_bytes
 from vsense.common.typed import Result
+from vsense.io.models import read_matrix
+from vsense.io.models.detect import is_matrix_format
+from vsense.io.records import ReadHints, read_record
+from vsense.io.text import SAMPLE_BYTES, read_bytes
 from vsense.records.description import RecordDescription, describe_record
-from vsense.records.readers import ReadHints, read_record
-from vsense.structure.description import Structure
-from vsense.structure.exports import read_matrix
-from vsense.structure.exports.detect import is_matrix_format
+from vsense.structure.structure import Structure
 
 _LOWEST = 10
 _SHORT = 64

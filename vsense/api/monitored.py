@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from vsense.results.alarms import Alarm, MonitoringSummary
+from vsense.monitoring.findings import Alarm, MonitoringSummary
 
 
 @dataclass(frozen=True, eq=False)

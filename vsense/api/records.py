@@ -15,11 +15,11 @@ from vsense.common.errors import InputError, suggest
 from vsense.common.plain import plain
 from vsense.common.samples import Array
 from vsense.common.settings import parse
-from vsense.pipeline.tables import RecordSettings
+from vsense.definition.tables import RecordSettings
+from vsense.io.records.dataset import UTC
+from vsense.io.records.hints import ReadHints
+from vsense.io.records.labels import split_heading
 from vsense.records.file_group import FileGroup
-from vsense.records.readers.dataset import UTC
-from vsense.records.readers.hints import ReadHints
-from vsense.records.readers.labels import split_heading
 from vsense.results.provenance import Record
 
 AnyRecord: TypeAlias = Record | pd.DataFrame | Mapping[str, Any]

@@ -8,20 +8,20 @@ import xarray as xr
 from vsense.api.channels import ChannelKeys
 from vsense.api.fit import Fit
 from vsense.api.fit_file import whole_fit
+from vsense.api.preparing import first_identified, prepare_sensor
 from vsense.api.records import AnyRecord, as_records, with_sample_rate
 from vsense.common.errors import InputError
 from vsense.common.messages import in_python_terms
 from vsense.common.notices import warn
 from vsense.common.plain import plain
 from vsense.common.settings import parse
-from vsense.pipeline.definition import SensorDefinition
-from vsense.pipeline.placing import PlacementSettings, place_sensors
-from vsense.pipeline.preparing import first_identified, prepare_sensor
-from vsense.pipeline.tables import RecordSettings, SensorTables
+from vsense.definition.sensor import SensorDefinition
+from vsense.definition.tables import RecordSettings, SensorTables
+from vsense.placement.placing import PlacementSettings, place_sensors
 from vsense.placement.result import Placement
-from vsense.structure.description import Structure
-from vsense.studies.simulation import Simulation
-from vsense.studies.true_system import TrueSystem
+from vsense.simulation.simulator import Simulation
+from vsense.simulation.true_system import TrueSystem
+from vsense.structure.structure import Structure
 
 Channels = Mapping[str, ChannelKeys | Mapping[str, Any] | str]
 

@@ -24,8 +24,8 @@ from vsense.noise.field_search import (
     with_best_speeds,
     with_hold,
 )
-from vsense.structure.receptance import Between
-from vsense.structure.uncertain import UncertainModel
+from vsense.structure.parameters.uncertain import UncertainModel
+from vsense.structure.reduction.receptance import Between
 
 # The damping ratio at which peaks overlap the true ones from one step of the scan away.
 _WIDE_PEAKS = 0.04

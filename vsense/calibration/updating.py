@@ -16,9 +16,9 @@ from vsense.records import Signals
 from vsense.sensing.correction import Correction
 from vsense.sensing.field_model import FieldModel
 from vsense.sensing.pieces import find_pieces
-from vsense.structure.priors import KINDS
-from vsense.structure.receptance import Between
-from vsense.structure.uncertain import UncertainModel
+from vsense.structure.parameters.priors import KINDS
+from vsense.structure.parameters.uncertain import UncertainModel
+from vsense.structure.reduction.receptance import Between
 
 # The kinds of parameter behind each word of `fit`.
 _KINDS = {

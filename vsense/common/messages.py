@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from vsense.common import terms
 from vsense.common.errors import InputError, VsenseError
 from vsense.common.notices import collect, warn
 
@@ -58,7 +59,7 @@ def python_terms(message: str) -> str:
 def in_python_terms() -> Iterator[None]:
     """Reword the errors and warnings of a block by `python_terms`."""
     try:
-        with collect() as warnings:
+        with collect() as warnings, terms.in_python_terms():
             yield
     except VsenseError as error:
         error.args = (python_terms(str(error)),)

@@ -23,7 +23,7 @@ from vsense.sensing.setup import Setup
 from vsense.sensing.structural import StructuralSetup
 from vsense.sensing.tables import Input, Instrumentation, Response
 from vsense.structure import StateSpaceModel, natural_frequencies
-from vsense.structure.description import Structure
+from vsense.structure.structure import Structure
 
 # Without a record or a rate, the sensors are taken to show this many modes.
 _USUAL_MODES = 10

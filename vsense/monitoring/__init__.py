@@ -1,1 +1,1 @@
-"""Many records: workers, what is up to date, and the summary of a run."""
+"""Tracking a structure from record to record, and alarms when it changes."""

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsense.calibration.tracked import Subject, Tracked
 from vsense.common.samples import Array
 from vsense.monitoring.baseline import Reading, fit_baseline
 from vsense.monitoring.changes import Change, ChangeDetector
+from vsense.monitoring.findings import Alarm
 from vsense.monitoring.sensor_faults import SensorFault, SensorWatch
-from vsense.pipeline.monitoring_table import MonitoringSettings
-from vsense.results.alarms import Alarm
+from vsense.monitoring.settings import MonitoringSettings
+from vsense.monitoring.tracked import Subject, Tracked
 
 # The share of the false alarms that the tests for dead and noisy sensors may raise.
 _OF_SENSORS = 0.5

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from vsense.calibration.tracked import Subject
 from vsense.common.samples import Array
 from vsense.monitoring.baseline import Baseline, Reading, Weighted, regular
+from vsense.monitoring.tracked import Subject
 
 _WINDOWS = (5, 12, 40)
 # A change is lasting once it holds in most of the shortest window.

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vsense.calibration.tracked import Subject, Tracked
 from vsense.common.plain import to_json
 from vsense.common.samples import Array
+from vsense.common.shelf import Shelf
 from vsense.common.typed import Result
 from vsense.monitoring.alarms import AlarmRaiser, TrackedRecord
-from vsense.pipeline.monitoring_table import MonitoringSettings
+from vsense.monitoring.findings import Alarm, MonitoringSummary
+from vsense.monitoring.settings import MonitoringSettings
+from vsense.monitoring.tracked import Subject, Tracked
 from vsense.records.covariates import DatedColumn
-from vsense.results.alarms import Alarm, MonitoringSummary
-from vsense.results.shelf import Shelf
 from vsense.results.statistics import Statistics
 from vsense.results.summaries import RecordSummary
 

@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtrit
 
-from vsense.calibration.tracked import Tracked
 from vsense.common.samples import Array
 from vsense.monitoring.changes import LASTING
+from vsense.monitoring.tracked import Tracked
 
 # Noise counts from this factor on the baseline's, since a small one is found only roughly.
 _LEAST_FACTOR = 2.0

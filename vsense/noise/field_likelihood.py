@@ -13,8 +13,8 @@ from vsense.noise.lines import CrossSpectra
 from vsense.noise.spectral_model import SpectralModel
 from vsense.noise.transfer import Measured, Transfer, hermitian_root, parameter_changes
 from vsense.noise.whittle import invert_lower
-from vsense.structure.receptance import ModalState
-from vsense.structure.uncertain import Sensitivities, UncertainModel
+from vsense.structure.parameters.uncertain import Sensitivities, UncertainModel
+from vsense.structure.reduction.receptance import ModalState
 
 # No sensor is taken as better than this share of its own spectrum, or round-off would rule.
 _FLOOR = 1e-9

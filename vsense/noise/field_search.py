@@ -24,8 +24,8 @@ from vsense.noise.lines import CrossSpectra, Lines, binned, steps_about
 from vsense.noise.spectral_model import LogSpectrum, SpectralModel, knots_of
 from vsense.noise.transfer import Measured, Transfer
 from vsense.noise.whittle import invert_lower
-from vsense.structure.receptance import Between, ModalState
-from vsense.structure.uncertain import UncertainModel
+from vsense.structure.parameters.uncertain import UncertainModel
+from vsense.structure.reduction.receptance import Between, ModalState
 
 # The discrepancy that a search starts from, so that it comes down on the data from above.
 _FIRST_DISCREPANCY = np.log(0.005)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from vsense.common.samples import Array
-from vsense.structure.arrangement import Arrangement
+from vsense.structure.parameters.arrangement import Arrangement
 
 _MOST_WAVES, _MOST_IN_ALL = 20, 24
 _REGION_RANK = 3

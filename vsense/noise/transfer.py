@@ -6,8 +6,8 @@ import numpy as np
 
 from vsense.common.samples import Array, spans
 from vsense.noise.fields import Loading
-from vsense.structure.receptance import Between, ModalState
-from vsense.structure.uncertain import Sensitivities, UncertainModel
+from vsense.structure.parameters.uncertain import Sensitivities, UncertainModel
+from vsense.structure.reduction.receptance import Between, ModalState
 
 _CACHED = 1 << 16
 

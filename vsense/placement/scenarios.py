@@ -17,7 +17,7 @@ from vsense.placement.spectra import (
 )
 from vsense.sensing.correction import Correction
 from vsense.sensing.further_channels import FurtherChannels
-from vsense.structure.receptance import ModalState
+from vsense.structure.reduction.receptance import ModalState
 
 _PAIRS = 2
 # The share of a sensor's noise that follows its own signal.

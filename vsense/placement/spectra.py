@@ -13,7 +13,7 @@ from vsense.noise.fields import Loading
 from vsense.noise.lines import steps_about
 from vsense.noise.spectral_model import SpectralModel
 from vsense.noise.transfer import Transfer
-from vsense.structure.receptance import ModalState
+from vsense.structure.reduction.receptance import ModalState
 
 _STEP = 0.07
 # Without a record: the strain energy of other forces, beside that of the named and measured ones.

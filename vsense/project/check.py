@@ -8,6 +8,7 @@ from vsense.common.errors import InputError, located
 from vsense.common.messages import without_source
 from vsense.common.notices import collect, warn
 from vsense.common.plain import Json, plain
+from vsense.definition.tables import NO_CALIBRATION, RecordSettings
 from vsense.diagnostics.checking import (
     Check,
     CheckedRecord,
@@ -17,13 +18,12 @@ from vsense.diagnostics.checking import (
     describe_model,
     describe_record,
 )
-from vsense.pipeline.signals import Conditioning, open_signals
-from vsense.pipeline.tables import NO_CALIBRATION, RecordSettings
-from vsense.pipeline.tilt_check import tilt_warnings
+from vsense.diagnostics.tilt import tilt_warnings
 from vsense.project.preparing import Folder, prepare, results_of
 from vsense.project.project import Project, load_project
 from vsense.project.single import ProjectSource, simulate
 from vsense.records.file_group import RecordSource, files_of
+from vsense.records.opening import Conditioning, open_signals
 from vsense.results.provenance import Record
 from vsense.sensing.correction import Correction, is_updated
 from vsense.sensing.setup import Setup

@@ -17,10 +17,10 @@ from vsense.diagnostics.comparison import (
 )
 from vsense.diagnostics.references import copied_references
 from vsense.estimators.registry import installed
-from vsense.pipeline.fingerprint import is_unseen
 from vsense.project.preparing import Folder, prepare
 from vsense.project.project import Project, chosen_records, load_project
 from vsense.project.single import ProjectSource
+from vsense.records.fingerprint import is_unseen
 from vsense.report.comparison import comparison_figure
 from vsense.report.style import save_figure
 from vsense.results.provenance import digest_of

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from vsense.common.settings import parse
-from vsense.pipeline.placing import PlacementSettings, place_sensors
+from vsense.placement.placing import PlacementSettings, place_sensors
 from vsense.placement.result import Placement
 from vsense.project.preparing import Folder, results_of
 from vsense.project.project import load_project

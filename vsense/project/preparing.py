@@ -8,11 +8,11 @@ from pathlib import Path
 
 import xarray as xr
 
+from vsense.api.preparing import first_identified, prepare_sensor
+from vsense.batch.job import Finished, Job, identify_file
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
 from vsense.kalman.steady import check_mode
-from vsense.monitoring.job import Finished, Job, identify_file
-from vsense.pipeline.preparing import first_identified, prepare_sensor
 from vsense.project.applying import changes, for_project
 from vsense.project.project import Project
 from vsense.project.simulating import write_missing_records

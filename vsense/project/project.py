@@ -15,15 +15,15 @@ from typing import Any
 from vsense.api.sensor import VirtualSensor
 from vsense.common.errors import InputError, suggest
 from vsense.common.settings import parse
-from vsense.common.text import plain_signs, read_text
-from vsense.pipeline.definition import SensorDefinition
-from vsense.pipeline.record_files import find_joined, find_records, matching_files
-from vsense.pipeline.tables import SensorTables
+from vsense.definition.record_files import find_joined, find_records, matching_files
+from vsense.definition.sensor import SensorDefinition
+from vsense.definition.tables import SensorTables
+from vsense.io.text import plain_signs, read_text
 from vsense.project.drafting.blanks import refuse_blanks
 from vsense.records.file_group import RecordSource
-from vsense.structure.description import Structure
-from vsense.studies.simulation import Simulation, Study
-from vsense.studies.true_system import TrueSystem
+from vsense.simulation.simulator import Simulation, Study
+from vsense.simulation.true_system import TrueSystem
+from vsense.structure.structure import Structure
 
 FORMAT = 1
 

@@ -11,10 +11,10 @@ from pydantic import BaseModel, create_model
 from pydantic.json_schema import GenerateJsonSchema
 
 from vsense.common.plain import Json
+from vsense.definition.sensor import DEFAULT_ESTIMATOR
 from vsense.estimators.registry import installed
-from vsense.pipeline.definition import DEFAULT_ESTIMATOR
 from vsense.project.project import ProjectTables
-from vsense.structure.spec import ModelSpec
+from vsense.structure.settings import ModelSpec
 
 SCHEMA_FILE = "project.schema.json"
 

@@ -10,7 +10,7 @@ from vsense.project.project import Project
 from vsense.results.folder import open_result
 from vsense.results.provenance import is_simulated
 from vsense.results.storage import Staging
-from vsense.studies.true_system import SIMULATED_FROM
+from vsense.simulation.true_system import SIMULATED_FROM
 
 _MOST_CHECKED = 8
 

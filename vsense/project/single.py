@@ -5,9 +5,9 @@ import os
 
 import xarray as xr
 
+from vsense.api.result import estimates_dataset, warn_of_unused
 from vsense.common.notices import warn
-from vsense.pipeline.applying import estimates_dataset, warn_of_unused
-from vsense.pipeline.tables import NO_CALIBRATION
+from vsense.definition.tables import NO_CALIBRATION
 from vsense.project.preparing import Folder, prepare, with_identification
 from vsense.project.project import Project, load_project
 from vsense.results.provenance import Record, digest_of

@@ -4,12 +4,12 @@ import os
 from collections import defaultdict
 from collections.abc import Sequence
 
+from vsense.batch.job import identify_file, outdated_leftovers
+from vsense.batch.parallel import check_workers
+from vsense.batch.running import Outcome, estimate_all, report_skipped, run_all
+from vsense.batch.summary import write_summary
 from vsense.common.errors import InputError, RecordsFailed, suggest
 from vsense.common.notices import warn
-from vsense.monitoring.batch import Outcome, estimate_all, report_skipped, run_all
-from vsense.monitoring.job import identify_file, outdated_leftovers
-from vsense.monitoring.parallel import check_workers
-from vsense.monitoring.summary import write_summary
 from vsense.project.preparing import (
     Folder,
     Prepared,

@@ -8,20 +8,20 @@ from pathlib import Path
 
 import xarray as xr
 
+from vsense.batch.parallel import check_workers
 from vsense.common.errors import InputError, suggest
 from vsense.common.notices import warn
 from vsense.common.plain import plain
 from vsense.common.settings import parse
-from vsense.monitoring.parallel import check_workers
-from vsense.pipeline.tables import NO_CALIBRATION
+from vsense.definition.tables import NO_CALIBRATION
 from vsense.project.preparing import Folder, prepare, results_of
 from vsense.project.project import Project, load_project, project_from_table
 from vsense.project.single import ProjectSource
-from vsense.report.studies import draw_study
 from vsense.report.style import save_figure
 from vsense.results.storage import Staging
 from vsense.sensing.identify import Method
 from vsense.studies.experiment import Experiment
+from vsense.studies.figures import draw_study
 from vsense.studies.latin_hypercube import latin_hypercube
 from vsense.studies.lqg import lqg
 from vsense.studies.monte_carlo import monte_carlo

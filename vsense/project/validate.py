@@ -2,13 +2,13 @@
 
 import xarray as xr
 
+from vsense.api.validating import validate_records
 from vsense.common.errors import RecordsFailed
 from vsense.common.notices import warn
 from vsense.diagnostics.cross_validation import (
     check_two_sensors,
     validation_dataset,
 )
-from vsense.pipeline.validating import validate_records
 from vsense.project.preparing import Folder, prepare
 from vsense.project.project import chosen_records, load_project
 from vsense.project.single import ProjectSource

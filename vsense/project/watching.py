@@ -11,10 +11,10 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
+from vsense.batch.settling import SettledFiles
 from vsense.common.errors import InputError, RecordsFailed, VsenseError
 from vsense.common.notices import collect, warn
 from vsense.kalman.steady import check_mode
-from vsense.monitoring.settling import SettledFiles
 from vsense.project.preparing import Folder, results_of
 from vsense.project.project import Project, load_project
 from vsense.project.simulating import write_missing_records

@@ -12,7 +12,7 @@ import xarray as xr
 from vsense.common.errors import InputError, suggest
 from vsense.common.notices import warn
 from vsense.common.units import si_factor
-from vsense.records.readers.labels import is_unit
+from vsense.io.records.labels import is_unit
 
 _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 _NO_UNIT = {"", "-", "--", "1", "none", "n/a", "na", "nan", "unknown", "unitless"}

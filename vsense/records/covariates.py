@@ -9,8 +9,8 @@ import xarray as xr
 
 from vsense.common.errors import InputError, suggest
 from vsense.common.samples import Array, spans
+from vsense.io.records import ReadHints, read_record
 from vsense.records.channels import Channel, locate
-from vsense.records.readers import ReadHints, read_record
 
 # A table is interpolated across a gap of up to so many of its usual steps.
 _LONGEST_GAP = 3.0

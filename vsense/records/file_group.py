@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from vsense.common.errors import InputError
-from vsense.records.readers.joining import labelled
+from vsense.io.records.joining import labelled
 
 BY_FOLDER = "folder"
 RECORD_MARK = "{record}"

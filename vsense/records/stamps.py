@@ -8,8 +8,8 @@ import xarray as xr
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array, Samples, read
-from vsense.records.readers.dataset import UTC
-from vsense.records.readers.labels import time_unit
+from vsense.io.records.dataset import UTC
+from vsense.io.records.labels import time_unit
 
 
 def slicer(variable: xr.Variable) -> Samples:

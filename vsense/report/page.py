@@ -8,7 +8,7 @@ import jinja2
 
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
-from vsense.pipeline.definition import SensorDefinition
+from vsense.definition.sensor import SensorDefinition
 from vsense.report.blocks import Block, Gallery, Notice, PageSection, Subheading, Text
 from vsense.report.overview import overview
 from vsense.report.scripts import scripts

@@ -12,9 +12,9 @@ from vsense.common.notices import collect
 from vsense.common.plain import plain
 from vsense.common.samples import Array, Samples
 from vsense.diagnostics.references import reference_of
-from vsense.pipeline.signals import open_signals
 from vsense.records import Channel, Signals
 from vsense.records.file_group import files_of
+from vsense.records.opening import open_signals
 from vsense.report.accuracy import mean, relative_error
 from vsense.report.peaks import largest_peaks
 from vsense.report.series import Columns, Computed, open_columns

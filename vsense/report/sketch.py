@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from vsense.common.samples import Array
+from vsense.io.models.labels import ROTATIONS, direction_of
 from vsense.report import style
 from vsense.report.axis_marks import share_legend
 from vsense.report.drawing import MOST_MODES, ROLES, drawn_structure, spread_out
@@ -17,7 +18,6 @@ from vsense.report.style import dress, literal, new_figure
 from vsense.report.wording import number
 from vsense.sensing.tables import Instrumentation
 from vsense.structure import MechanicalModel, ModalModel
-from vsense.structure.labels import ROTATIONS, direction_of
 
 _MOST_NODES = 200
 _MOST_LABELS = 18

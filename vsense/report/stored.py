@@ -18,9 +18,9 @@ from vsense.common.errors import InputError, VsenseError
 from vsense.common.messages import python_terms
 from vsense.common.notices import collect
 from vsense.common.plain import to_json
+from vsense.definition.sensor import SensorDefinition, definition_from
 from vsense.diagnostics.comparison import Comparison
 from vsense.diagnostics.cross_validation import Validation
-from vsense.pipeline.definition import SensorDefinition, definition_from
 from vsense.records.file_group import FileGroup, RecordSource
 from vsense.report.wording import listed, unit_text
 from vsense.results.folder import Results, read_json, read_summary

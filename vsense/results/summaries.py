@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from vsense.calibration.summary import CalibrationSummary
-from vsense.calibration.tracked import Tracked
 from vsense.common.plain import Json
 from vsense.common.typed import Result, StoredResult
 from vsense.diagnostics.grading import Verdict
@@ -16,7 +15,8 @@ from vsense.diagnostics.verdict import OptimalitySummary
 from vsense.fatigue.damage import FatigueCount
 from vsense.fatigue.totals import FatigueFigures, FatigueTotal
 from vsense.field.statistics import FieldSummary
-from vsense.results.alarms import Alarm, MonitoringSummary
+from vsense.monitoring.findings import Alarm, MonitoringSummary
+from vsense.monitoring.tracked import Tracked
 from vsense.sensing.identification import Source
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import IO
 
 from vsense.common.plain import Json, to_json
+from vsense.common.shelf import NamedShelf, Shelf
 from vsense.results.provenance import check_format
-from vsense.results.shelf import NamedShelf, Shelf
 from vsense.results.summaries import ChannelSummary, RecordSummary, RunSummary
 
 MOST_IN_FULL = 200

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from vsense.common.samples import Array
-from vsense.records.readers.dataset import UTC
+from vsense.io.records.dataset import UTC
 
 _TIME = {"standard_name": "time", "long_name": "time", "calendar": "proleptic_gregorian"}
 # CF knows no time without an origin.

@@ -8,8 +8,8 @@ import numpy as np
 
 from vsense.common.samples import Array
 from vsense.structure import ModalModel
-from vsense.structure.receptance import Between, ModalState
-from vsense.structure.uncertain import UncertainModel
+from vsense.structure.parameters.uncertain import UncertainModel
+from vsense.structure.reduction.receptance import Between, ModalState
 
 if TYPE_CHECKING:
     from vsense.sensing.field_model import FieldModel

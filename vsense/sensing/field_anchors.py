@@ -15,7 +15,7 @@ from vsense.sensing.field_model import Mechanics
 from vsense.sensing.further_channels import FurtherChannels
 from vsense.sensing.tables import Places, Quantity
 from vsense.structure import MechanicalModel, rows_of_channel
-from vsense.structure.field import field_places, places_for
+from vsense.structure.field_places import field_places, places_for
 
 _MOST_ANCHORS = 40
 # Anchors are added until no place misses more than this share of its response.

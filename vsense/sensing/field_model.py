@@ -25,19 +25,19 @@ from vsense.sensing.pieces import find_pieces
 from vsense.sensing.setup import naming
 from vsense.sensing.tables import Load
 from vsense.structure import ChannelRows, MechanicalModel
-from vsense.structure.arrangement import Arrangement, arrange
 from vsense.structure.damping import Proportional
-from vsense.structure.eigen import SMALL, count_below, lowest_modes
-from vsense.structure.local_parts import (
+from vsense.structure.mechanical import FORCES
+from vsense.structure.parameters.arrangement import Arrangement, arrange
+from vsense.structure.parameters.local_parts import (
     force_shares,
     local_parts,
     support_flexibilities,
     support_forces,
 )
-from vsense.structure.model import FORCES
-from vsense.structure.priors import Candidates
-from vsense.structure.receptance import Between
-from vsense.structure.ritz import ritz_model
+from vsense.structure.parameters.priors import Candidates
+from vsense.structure.reduction.eigen import SMALL, count_below, lowest_modes
+from vsense.structure.reduction.receptance import Between
+from vsense.structure.reduction.ritz import ritz_model
 
 # In tops of the band: the modes that are kept, for a structure much softer than its model, and
 # those that get parameters of their own.

@@ -11,9 +11,9 @@ from vsense.sensing.correction import Correction
 from vsense.sensing.field_model import Mechanics
 from vsense.sensing.ground_direction import ground_direction
 from vsense.structure import ChannelRows
-from vsense.structure.local_parts import LocalPart, force_shares
-from vsense.structure.model import FORCES
-from vsense.structure.priors import Candidates
+from vsense.structure.mechanical import FORCES
+from vsense.structure.parameters.local_parts import LocalPart, force_shares
+from vsense.structure.parameters.priors import Candidates
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from vsense.common.errors import InputError
+from vsense.io.models.labels import direction_named, direction_of
 from vsense.sensing.tables import Load
 from vsense.structure import MechanicalModel
-from vsense.structure.labels import direction_named, direction_of
 
 
 def ground_direction(structure: MechanicalModel, load: Load) -> str | None:

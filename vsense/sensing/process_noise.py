@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.linalg
 
+from vsense.io.models.labels import rotations
 from vsense.structure import MechanicalModel
-from vsense.structure.eigen import count_below, lowest_modes
-from vsense.structure.labels import rotations
+from vsense.structure.reduction.eigen import count_below, lowest_modes
 
 FEW_DOFS = 40
 _FEWEST_POINTS, _MOST_POINTS = 16, 48

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.common.units import GRAVITY
-from vsense.structure.model import FORCES, MechanicalModel
+from vsense.structure.mechanical import FORCES, MechanicalModel
 
 _ORDERS = {"velocity": 1, "acceleration": 2}
 

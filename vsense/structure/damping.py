@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsense.common.samples import Array
-from vsense.structure.spec import DampingSpec
+from vsense.structure.settings import DampingSpec
 
 
 @dataclass(frozen=True)

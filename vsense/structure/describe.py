@@ -9,17 +9,17 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
-from vsense.common.text import SAMPLE_BYTES, detect_encoding, read_bytes
-from vsense.structure.assembly import read_square
-from vsense.structure.eigen import natural_frequencies
-from vsense.structure.exports.detect import is_matrix_format
-from vsense.structure.exports.mode_headings import mode_heading
-from vsense.structure.exports.uff import has_mode_datasets, is_uff
-from vsense.structure.labels import numbered
-from vsense.structure.matrices import load_matrices
-from vsense.structure.modes import has_scale, read_modes
-from vsense.structure.spec import MatricesSpec
-from vsense.structure.units import SYSTEMS, system_for
+from vsense.io.models.detect import is_matrix_format
+from vsense.io.models.labels import numbered
+from vsense.io.models.mode_headings import mode_heading
+from vsense.io.models.uff import has_mode_datasets, is_uff
+from vsense.io.models.units import SYSTEMS, system_for
+from vsense.io.text import SAMPLE_BYTES, detect_encoding, read_bytes
+from vsense.structure.kinds.assembly import read_square
+from vsense.structure.kinds.matrices.build import load_matrices
+from vsense.structure.kinds.mode_table import has_scale, read_modes
+from vsense.structure.reduction.eigen import natural_frequencies
+from vsense.structure.settings import MatricesSpec
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, triu
 
 from vsense.common.samples import Array
-from vsense.structure.labels import TRANSLATIONS, LabelIndex, direction_of
+from vsense.io.models.labels import TRANSLATIONS, LabelIndex, direction_of
 
 
 @dataclass(frozen=True, eq=False)

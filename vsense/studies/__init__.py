@@ -1,1 +1,1 @@
-"""Simulated records, and experiments on them, where the truth is known."""
+"""Experiments on simulated records, where the truth is known."""

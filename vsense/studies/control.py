@@ -7,7 +7,7 @@ import numpy as np
 from vsense.common.samples import Array
 from vsense.estimators.realisation import Realisation
 from vsense.kalman import System, solve_regulator
-from vsense.studies.simulation import Simulator
+from vsense.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from vsense.api.preparing import PreparedSensor
 from vsense.common.errors import InputError, VsenseError, located
 from vsense.common.notices import collect, warn
 from vsense.common.samples import Array
 from vsense.common.units import cf_unit
-from vsense.pipeline.preparing import PreparedSensor
-from vsense.pipeline.summarising import summarise_channels
+from vsense.diagnostics.summarising import summarise_channels
 from vsense.records import Channel, Signals
 from vsense.results.estimates_file import variable_name
 from vsense.results.netcdf import text_variable
@@ -23,8 +23,8 @@ from vsense.sensing.estimate import estimate_record
 from vsense.sensing.identification import Identification
 from vsense.sensing.identify import Method, identify_record
 from vsense.sensing.setup import Setup
-from vsense.studies.simulation import Simulator, Study
-from vsense.studies.true_system import TrueSystem
+from vsense.simulation.simulator import Simulator, Study
+from vsense.simulation.true_system import TrueSystem
 from vsense.studies.truth import TRUE
 
 Variable = tuple[Any, Any, dict[str, str]]

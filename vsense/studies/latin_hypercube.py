@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from vsense.batch.parallel import parallel_map
 from vsense.common.errors import InputError, MethodError, VsenseError
 from vsense.common.notices import warn
 from vsense.common.samples import Array, read, spans
-from vsense.monitoring.parallel import parallel_map
 from vsense.sensing.estimate import estimate_record
 from vsense.sensing.identification import Identification
 from vsense.studies.experiment import Experiment, Simulated, described

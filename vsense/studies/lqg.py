@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from vsense.batch.parallel import parallel_map
 from vsense.common.errors import InputError, MethodError, VsenseError, suggest
 from vsense.common.notices import warn
 from vsense.common.samples import Array
 from vsense.estimators.realisation import Realisation
-from vsense.monitoring.parallel import parallel_map
 from vsense.records import Channel
 from vsense.sensing.channel_units import unit_size
+from vsense.simulation.simulator import stationary_rms
 from vsense.studies.control import Control
 from vsense.studies.experiment import Experiment, described, per_channel
-from vsense.studies.simulation import stationary_rms
 from vsense.studies.truth import TRUE, true_realisation
 
 NO_CONTROL = "no control"

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from vsense.batch.parallel import parallel_map
 from vsense.common.errors import InputError, MethodError, VsenseError
 from vsense.common.notices import collect, warn
 from vsense.common.samples import Array
-from vsense.monitoring.parallel import parallel_map
 from vsense.studies.experiment import Experiment, described
 from vsense.studies.truth import TRUE
 

@@ -8,7 +8,7 @@ from vsense.kalman import System
 from vsense.kalman.steady import MODES
 from vsense.sensing.identification import Identification
 from vsense.sensing.static import Static
-from vsense.studies.simulation import Simulator
+from vsense.simulation.simulator import Simulator
 
 TRUE = "true"
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from vsense.common.errors import InputError
 from vsense.common.notices import collect, warn
 from vsense.common.plain import Json
+from vsense.io.models.units import SYSTEMS
 from vsense.project.drafting.blanks import BLANK
 from vsense.project.drafting.writing import comment, line, literal, path_from
-from vsense.structure.description import Structure
-from vsense.structure.units import SYSTEMS
+from vsense.structure.structure import Structure
 
 _ROLES = {
     "mass": r"mass|(?<![a-z])m(aa|gg)?(?![a-z])",

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from vsense.common.errors import InputError
 from vsense.common.notices import collect, warn
-from vsense.pipeline.record_files import matching_files
+from vsense.definition.record_files import matching_files
+from vsense.io.records import read_record
 from vsense.project.drafting.blanks import BLANK
 from vsense.project.drafting.writing import line, path_from
 from vsense.records.description import RecordDescription, describe_record
-from vsense.records.readers import read_record
 
 _NO_RECORD = re.compile(r"(?i)^(readme|licen[cs]e)|\.(md|pdf|toml|schema\.json)$")
 

@@ -1,8 +1,8 @@
 """Whether monitoring has raised an alarm."""
 
+from vsense.monitoring.findings import Alarm, MonitoringSummary
 from vsense.report.blocks import Answer
 from vsense.report.wording import counted, listed, percent
-from vsense.results.alarms import Alarm, MonitoringSummary
 
 SECTION = "Changes"
 _MOST_POINTS = 3

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.monitoring.findings import Alarm
 from vsense.monitoring.limits import COVERAGE, prediction_limits
 from vsense.report.answers.alarms import reservations, sensitivity
 from vsense.report.axis_marks import time_axis, title
@@ -17,7 +18,6 @@ from vsense.report.stored import StoredRun
 from vsense.report.style import PALETTE, literal
 from vsense.report.thinning import telling_rows
 from vsense.report.wording import BLANK, counted, listed, percent
-from vsense.results.alarms import Alarm
 
 _MOST_PANELS, _MOST_POINTS, _MOST_ALARMS = 9, 1000, 100
 _LIMITS, _ALARM = "#9a9a9a", "#c0392b"

@@ -1,0 +1,3 @@
+from tests.structure.conftest import build
+
+__all__ = ["build"]

@@ -1,0 +1,74 @@
+"""A channel that was recorded in pieces, each with its own start."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsense.common.errors import InputError
+from vsense.common.samples import Array
+from vsense.io.records.dataset import even_time
+from vsense.io.records.guards import Where
+from vsense.io.records.lazy import Column, chained
+
+Instant = float | np.datetime64
+
+
+@dataclass(frozen=True)
+class Piece:
+    """`length` samples from `start` on, `step` seconds apart."""
+
+    start: Instant
+    step: float
+    length: int
+
+    def delay_of(self, later: "Piece") -> float:
+        """The steps by which another piece starts after the sample that would follow this one."""
+        elapsed = later.start - self.start  # type: ignore[operator]
+        if isinstance(elapsed, np.timedelta64):
+            elapsed = elapsed / np.timedelta64(1, "s")
+        return float(elapsed) / self.step - self.length
+
+
+def pieced_time(pieces: Sequence[Piece], where: Where) -> Column:
+    """The time of consecutive pieces. A pause stays a gap; under half a step is no pause."""
+    runs = [pieces[0]]
+    for piece in pieces[1:]:
+        last = runs[-1]
+        if not (last.step > 0 and math.isclose(piece.step, last.step, rel_tol=1e-4)):
+            raise InputError(
+                f"{where}: the time step changes from {last.step:g} s to {piece.step:g} s at "
+                f"{piece.start}. Split the file there."
+            )
+        if isinstance(piece.start, np.datetime64) != isinstance(last.start, np.datetime64):
+            raise InputError(f"{where}: only some of its pieces have a date. Split the file.")
+        delay = last.delay_of(piece)
+        if delay <= -0.5:
+            raise InputError(
+                f"{where}: the piece at {piece.start} starts {-delay * last.step:.6g} s before the "
+                "one before it ends. Either samples are repeated, and the file must be split "
+                "there; or the stamps are wrong: set `time = false` and `sample_rate` in [records]."
+            )
+        if delay < 0.5:
+            runs[-1] = Piece(last.start, last.step, last.length + piece.length)
+        else:
+            runs.append(piece)
+    return chained([even_time(run.start, run.step, run.length, where) for run in runs])
+
+
+def pieced_series(found: Sequence[tuple[Piece, Array]], where: Where) -> tuple[Array, Column]:
+    """The values and time of pieces in any order, without samples that were sent twice."""
+    first, *rest = sorted(found, key=lambda pair: pair[0].start)
+    kept = [first]
+    for piece, values in rest:
+        before, earlier = kept[-1]
+        repeated = -round(before.delay_of(piece)) if before.step > 0 else 0
+        if repeated > 0 and np.array_equal(earlier[-repeated:][: len(values)], values[:repeated]):
+            fresh = values[repeated:]
+            longer = Piece(before.start, before.step, before.length + len(fresh))
+            kept[-1] = longer, np.concatenate([earlier, fresh])
+        else:
+            kept.append((piece, values))
+    time = pieced_time([piece for piece, _ in kept], where)
+    return np.concatenate([values for _, values in kept]).astype(float), time

@@ -1,0 +1,1 @@
+"""Each kind of model, from its `[model]` table."""

@@ -1,0 +1,1 @@
+"""Models that are given as mass and stiffness matrices."""

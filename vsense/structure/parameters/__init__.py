@@ -1,0 +1,1 @@
+"""The parameters in which a model may be wrong, and their priors."""
