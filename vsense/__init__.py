@@ -28,9 +28,9 @@ if TYPE_CHECKING:
     from vsense.live.filter import Live
     from vsense.project.check import check
     from vsense.project.compare import compare
+    from vsense.project.in_memory import estimate, identify, simulate
     from vsense.project.place import place
     from vsense.project.project import load_project
-    from vsense.project.single import estimate, identify, simulate
     from vsense.project.stages import run
     from vsense.project.starting import init, list_estimators
     from vsense.project.study import study
@@ -60,8 +60,8 @@ _HOMES = {
     "Results": "results.folder",
     "compare": "project.compare",
     "check": "project.check",
-    "estimate": "project.single",
-    "identify": "project.single",
+    "estimate": "project.in_memory",
+    "identify": "project.in_memory",
     "init": "project.starting",
     "inspect": "api.inspection",
     "list_estimators": "project.starting",
@@ -69,7 +69,7 @@ _HOMES = {
     "place": "project.place",
     "read_record": "io.records",
     "run": "project.stages",
-    "simulate": "project.single",
+    "simulate": "project.in_memory",
     "study": "project.study",
     "validate": "project.validate",
     "watch": "project.watching",

@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import vsense
-from vsense.records.opening import open_signals
+from vsense.definition.sensor import conditioning_of
 from vsense.sensing.scaling import scale_problem
 
 MODULES = ("", ".kalman", ".analysis", ".report", ".estimators", ".fitting", ".records.readers")
@@ -44,7 +44,7 @@ def setting(tmp_path_factory):
     )
     record, definition = sensor.simulate(1000, sample_rate=50), sensor._definition
     names = {"np": np, "vsense": vsense, "sensor": sensor, "record": record}
-    with open_signals(record, definition.setup(), definition.tables.records) as signals:
+    with conditioning_of(definition.setup(), definition.tables.records).open(record) as signals:
         problem = scale_problem(definition.setup(), signals).problem
         yield folder, names | {"fit": sensor.fit(record), "problem": problem}
 

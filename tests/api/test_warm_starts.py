@@ -24,13 +24,17 @@ def project(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def job(project):
-    return prepare(project).job
+def sensor(project):
+    return prepare(project)[0]
 
 
-def error(project, job, record):
+def identified(sensor, record):
+    return sensor.identify_first([record]).dataset(sensor.title)
+
+
+def error(project, sensor, record):
     with collect():
-        estimate = vsense.estimate(project, record, job.identify_record(record))
+        estimate = vsense.estimate(project, record, identified(sensor, record))
     return mean_nrmse(columns(estimate, VIRTUAL), columns(record, VIRTUAL))
 
 
@@ -41,26 +45,26 @@ def forbid(monkeypatch, module, name, error=AssertionError):
     monkeypatch.setattr(module, name, fail)
 
 
-def test_a_louder_record_needs_no_search_and_loses_nothing(project, job, monkeypatch):
+def test_a_louder_record_needs_no_search_and_loses_nothing(project, sensor, monkeypatch):
     record = 3 * CHAIN.record(3, SAMPLES)
-    fresh = error(project, replace(job, precedents=()), record)
+    fresh = error(project, replace(sensor, precedents=()), record)
     forbid(monkeypatch, identify, "fit_fields")
     forbid(monkeypatch, fit, "_searched")
-    assert error(project, job, record) < 1.05 * fresh
+    assert error(project, sensor, record) < 1.05 * fresh
 
 
-def test_they_are_stored_with_the_calibration(project, job, monkeypatch):
+def test_they_are_stored_with_the_calibration(project, sensor, monkeypatch):
     forbid(monkeypatch, identify, "fit_fields")
-    assert prepare(project).job.precedents == job.precedents != ()
+    assert prepare(project)[0].precedents == sensor.precedents != ()
 
 
-def test_the_calibrations_own_record_is_searched_as_if_it_were_alone(project, job, monkeypatch):
+def test_the_calibrations_own_record_is_searched_as_if_it_were_alone(project, sensor, monkeypatch):
     forbid(monkeypatch, identify, "fit_fields", KeyError)
     with pytest.raises(KeyError, match="fit_fields"):
-        job.identify_record(project.records()["0"])
+        identified(sensor, project.records()["0"])
 
 
-def test_a_failed_search_for_colours_leaves_a_white_filter(job, monkeypatch):
+def test_a_failed_search_for_colours_leaves_a_white_filter(sensor, monkeypatch):
     forbid(monkeypatch, fit, "retuned", MethodError)
     forbid(monkeypatch, fit, "add_colours", MethodError)
-    assert set(job.identify_record(CHAIN.record(4, SAMPLES))["source_kind"].values) == {"white"}
+    assert set(identified(sensor, CHAIN.record(4, SAMPLES))["source_kind"].values) == {"white"}

@@ -108,6 +108,7 @@ def test_workers_with_a_copy_of_the_project_are_noticed(
     from distributed import Client
 
     with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(1)
         (theirs,) = set(client.run(os.getcwd).values())
     for path in sorted((project / "records").iterdir())[1:]:
         path.unlink()

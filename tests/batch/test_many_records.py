@@ -17,6 +17,7 @@ from vsense.common.notices import collect
 from vsense.common.plain import plain
 from vsense.kalman import sweep
 from vsense.results.folder import read_summary
+from vsense.results.record import RecordResult
 from vsense.results.statistics import as_cell
 
 
@@ -55,8 +56,8 @@ def test_only_what_changed_is_computed_again(project):
 
 def test_bad_records_are_listed_and_the_others_finish(serial, project, monkeypatch):
     (project / "records" / "r0.nc").write_bytes(b"no record")
-    estimate = job._estimate
-    monkeypatch.setattr(job, "_estimate", lambda *x: 1 / 0 if x[1] == "r4" else estimate(*x))
+    write = RecordResult.write
+    monkeypatch.setattr(RecordResult, "write", lambda *x: 1 / 0 if x[2] == "r4" else write(*x))
     with pytest.raises(vsense.RecordsFailed, match="2 of 6 records failed") as caught:
         run(project)
     results = vsense.Results(project / "results")

@@ -43,21 +43,23 @@ def run_case(seed, name, keep=None):
 
 
 def score_case(project, results, tables):
-    summary, job = read_summary(results), prepare(project, results.folder).job
+    summary, sensor = read_summary(results), prepare(project, results.folder)[0]
     for path, table in tables.items():
         record = summary.records[path.stem]
         estimates = xr.load_dataset(results.path("estimates", path.stem))
-        with job.signals(path) as signals:
-            sensors = [c.name for c in job.setup.sensors if c.name in signals.sd]
-            parts = expand(job.setup, signals, sensors, list(record.channels))
+        with sensor.signals(path) as signals:
+            sensors = [c.name for c in sensor.setup.sensors if c.name in signals.sd]
+            parts = expand(sensor.setup, signals, sensors, list(record.channels))
             expanded = np.vstack([values for _, values in parts])
         # Modal expansion fades the ends, so the two are compared without them.
         middle = slice(len(table) // 25, -(len(table) // 25))
-        for channel, modal in zip(job.setup.virtual, expanded.T, strict=True):
+        for channel, modal in zip(sensor.setup.virtual, expanded.T, strict=True):
             entry, found = record.channels[channel.name], estimates[channel.name].values
-            truth = in_band(table[channel.name].values, job.table.band, record.sample_rate)
+            truth = in_band(
+                table[channel.name].values, sensor.tables.records.band, record.sample_rate
+            )
             ranges, _, counts = rainflow(truth)
-            exponent = job.fatigue.exponent
+            exponent = sensor.fatigue.exponent
             row = {
                 "record": path.stem,
                 "channel": channel.name,

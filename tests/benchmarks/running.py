@@ -17,7 +17,7 @@ from tests.benchmarks import turbine_weather
 from tests.benchmarks.measuring import Disagreement, Row, duration, fastest
 from tests.benchmarks.tall_chain import RATE, write_project
 from tests.chain_case import SENSORS, Chain, columns
-from vsense.batch.job import estimate_file
+from vsense.batch.job import Job, estimate_file
 from vsense.common.notices import collect
 from vsense.common.samples import spans
 from vsense.project.preparing import prepare
@@ -55,10 +55,12 @@ def large():
 def _one_more(name, write, target=None):
     """The records after the calibration's three, each from reading to writing its results."""
     with tempfile.TemporaryDirectory() as folder, collect():
-        prepared = prepare(vsense.load_project(write(Path(folder))), force=True)
-        records = dict(list(prepared.records.items())[3:])
-        fresh, fresh_error = _each_record(replace(prepared.job, precedents=()), records)
-        own, error = _each_record(prepared.job, records)
+        sensor, records = prepare(vsense.load_project(write(Path(folder))), force=True)
+        records = dict(list(records.items())[3:])
+        job = Job(sensor, vsense.Results(Path(folder) / "results"), force=True)
+        cold = replace(job, sensor=replace(sensor, precedents=()))
+        fresh, fresh_error = _each_record(cold, records)
+        own, error = _each_record(job, records)
     square, case = np.random.default_rng(0).random((1000, 1000)), f"One more record: {name}"
     products = own / fastest(lambda: square @ square)[0][0]
     times = duration(own), f"a fresh search, {duration(fresh)}"
@@ -150,13 +152,13 @@ def _linked_project(folder, count):
     chain.write(folder, {"00000": chain.record(0, 1500)}, records=records, fatigue={})
     with collect():
         results = vsense.run(folder, stages=("identify", "estimate"))
-        job = prepare(vsense.load_project(folder)).job
+        job = Job(prepare(vsense.load_project(folder))[0], results)
     details = results.details("00000")
     for name in (f"{number:05}" for number in range(1, count)):
         file = f"records/{name}.nc"
         (folder / file).hardlink_to(folder / details["file"])
         digest = {file: details["inputs"][details["file"]]}
-        key = job.estimate_provenance(digest, job.provenance.plus(digest).key).key
+        key = job.result_key(digest)
         own = {"file": file, "inputs": digest, "key": key, "fingerprint": name}
         results.path("details", name).write_text(json.dumps(details | own))
     return folder

@@ -8,9 +8,9 @@ from numpy.testing import assert_equal
 import vsense
 from vsense import report
 from vsense.analysis import Fatigue, FatigueSettings, optimality_tests, rainflow, score
-from vsense.api.records import as_record
 from vsense.io.records import ReadHints
 from vsense.kalman import KalmanFilter, System, solve_lyapunov, square_root_filter
+from vsense.records.sources import as_record
 
 CLEAN = np.round(10 * np.sin(np.arange(1000) / 3) + np.random.default_rng(0).normal(size=1000))
 MISSING = np.isin(np.arange(1000), [*range(400, 420), 700])

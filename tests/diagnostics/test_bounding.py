@@ -13,9 +13,9 @@ from tests.chain_case import MASSES, RATE, SPRINGS, VIRTUAL, Chain, columns
 from vsense.analysis import Fatigue, FatigueSettings, optimality_tests, rainflow
 from vsense.cli.app import app
 from vsense.diagnostics.bounding import DRAWS, IntervalTally
+from vsense.diagnostics.channel_summary import ChannelSummary
 from vsense.diagnostics.judging import optimality_summary
 from vsense.results.folder import read_summary
-from vsense.results.summaries import ChannelSummary
 from vsense.sensing.error_spectrum import ErrorSpectrum
 from vsense.sensing.posterior import Posterior
 

@@ -10,7 +10,7 @@ from vsense.diagnostics import comparison as comparing
 from vsense.estimators.registry import installed
 from vsense.kalman import System
 from vsense.project.compare import methods_of
-from vsense.project.preparing import prepare
+from vsense.project.preparing import prepare_for
 from vsense.report import plot_comparison
 from vsense.report.style import new_figure
 from vsense.sensing.identify import identify_record
@@ -46,11 +46,11 @@ def test_a_full_rate_filter_predicts_as_far_ahead_as_a_thinned_one(chain, record
     """Against the filter's own prediction, run on by the model alone."""
     table = {"model": chain.table()["model"] | {"hold": "first-order"}, "inputs": {}}
     project = chain.project(records={"band": [0.5, 4]}, estimator={"name": "fixed"}, **table)
-    job = prepare(project, record=record).job
-    with job.signals(record) as signals:
-        found = identify_record(job.setup, signals, job.method, rows=range(4500))
-        row = comparing.compare_methods(job, signals, {"own": job.method})["own"]
-        steps, y = job.setup.stride(50, signals.band), signals.values(SENSORS)
+    prepared = prepare_for(project, [record])
+    with prepared.signals(record) as signals:
+        found = identify_record(prepared.setup, signals, prepared.method, rows=range(4500))
+        row = comparing.compare_methods(prepared, signals, {"own": prepared.method})["own"]
+        steps, y = prepared.setup.stride(50, signals.band), signals.values(SENSORS)
     kalman = found.filter()
     A, C, L = kalman.system.A, kalman.system.C, kalman.predictor_gain
     states = System(A - L @ C, L, np.eye(len(A))).simulate(y)
@@ -72,10 +72,12 @@ def test_the_stored_table_has_its_origin_and_draws(compared):
 
 
 def test_a_method_that_fails_is_a_row_with_its_cause(chain, record):
-    job = prepare(chain.project(), record=record).job
-    broken = replace(job.method.estimator, identify=lambda problem, options: 1 / 0)
-    with job.signals(record) as signals:
-        rows = comparing.compare_methods(job, signals, {"x": replace(job.method, estimator=broken)})
+    prepared = prepare_for(chain.project(), [record])
+    broken = replace(prepared.method.estimator, identify=lambda problem, options: 1 / 0)
+    with prepared.signals(record) as signals:
+        rows = comparing.compare_methods(
+            prepared, signals, {"x": replace(prepared.method, estimator=broken)}
+        )
     assert list(rows) == ["modal expansion", "x"]
     assert "ZeroDivisionError" in rows["x"].failure
 

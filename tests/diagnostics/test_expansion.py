@@ -7,9 +7,9 @@ import xarray as xr
 
 import vsense
 from vsense.analysis import score
+from vsense.definition.sensor import conditioning_of
 from vsense.diagnostics import expansion
 from vsense.project.project import project_from_table
-from vsense.records.opening import open_signals
 
 RATE = 20.0
 STIFFNESS = 400.0 * (2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1) - np.diag([0, 0, 1]))
@@ -20,7 +20,7 @@ QUANTITIES = {"d": "displacement", "v": "velocity", "a": "acceleration"}
 def expanded(project, record):
     setup = project.setup()
     sensors, targets = ([c.name for c in group] for group in (setup.sensors, setup.virtual))
-    with open_signals(record, setup, project.tables.records) as signals:
+    with conditioning_of(setup, project.tables.records).open(record) as signals:
         values = np.vstack([part for _, part in expansion.expand(setup, signals, sensors, targets)])
         known = signals.values(targets)[:] + [signals.mean[name] for name in targets]
     return values, [score(*pair)["nrmse"] for pair in zip(values.T, known.T, strict=True)]

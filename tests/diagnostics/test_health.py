@@ -9,18 +9,18 @@ import vsense
 from tests.chain_case import RATE, SENSORS, SPRINGS, VIRTUAL, Chain, columns
 from tests.field_case import corrected
 from vsense.common.notices import collect
+from vsense.definition.sensor import conditioning_of
 from vsense.diagnostics.health import record_warnings, virtual_errors
 from vsense.kalman import System
-from vsense.project.preparing import prepare
+from vsense.project.preparing import prepare_for
 from vsense.project.project import project_from_table
-from vsense.records.opening import open_signals
 
 
 def findings(project, record, correction=None, **scales):
     setup = project.setup()
     sensors = tuple(replace(c, scale=c.scale * scales.get(c.name, 1)) for c in setup.sensors)
     setup = replace(setup, sensors=sensors)
-    with open_signals(record, setup, project.tables.records) as signals:
+    with conditioning_of(setup, project.tables.records).open(record) as signals:
         return record_warnings(setup, signals, correction)
 
 
@@ -106,14 +106,14 @@ def test_identification_warns_with_any_estimator_and_reads_no_reference(chain, r
 
 
 def test_a_failure_comes_with_what_may_have_caused_it(chain, record):
-    job = prepare(chain.project(), record=record).job
-    broken = replace(job.method.estimator, identify=lambda problem, options: None)
-    job = replace(job, method=replace(job.method, estimator=broken))
+    prepared = prepare_for(chain.project(), [record])
+    broken = replace(prepared.method.estimator, identify=lambda problem, options: None)
+    prepared = replace(prepared, method=replace(prepared.method, estimator=broken))
     with (
-        job.signals(record.assign(a1=-record.a1)) as signals,
+        prepared.open(record.assign(a1=-record.a1)) as opened,
         pytest.raises(vsense.MethodError, match="'a1' has the opposite sign"),
     ):
-        job.identify(signals, job.provenance)
+        prepared.identify(opened)
 
 
 def test_a_band_or_a_static_sensor_leaves_no_static_part_to_miss(chain, record):
@@ -148,7 +148,7 @@ def test_memory_does_not_grow_with_the_record(chain):
     setup = project.setup()
     for samples in (40_000, 400_000):
         record = chain.record(4, samples)
-        with open_signals(record, setup, project.tables.records) as signals:
+        with conditioning_of(setup, project.tables.records).open(record) as signals:
             tracemalloc.start()
             record_warnings(setup, signals)
             peaks.append(tracemalloc.get_traced_memory()[1])

@@ -7,7 +7,7 @@ import vsense
 from tests.chain_case import SENSORS, SPRINGS, VIRTUAL, Chain, columns
 from vsense.diagnostics.cross_validation import own_noise
 from vsense.kalman import KalmanFilter, System, Targets
-from vsense.project.preparing import prepare
+from vsense.project.preparing import prepare_for
 from vsense.records import band_gain
 
 WHITE = {"name": "likelihood", "colours": 0}
@@ -58,9 +58,9 @@ def test_a_sensor_s_own_noise_is_what_no_force_explains_inside_the_band(chain, r
     passed = (band_gain(band, 50, np.linspace(0, 25, 5001)) ** 2).mean() if band else 1
     for options in (forces, correlated):
         project = chain.project(estimator={"name": "fixed", **options}, records={"band": band})
-        job = prepare(project, record=record).job
-        with job.signals(record) as signals:
-            found = job.identify(signals, job.provenance).model
+        prepared = prepare_for(project, [record])
+        with prepared.open(record) as opened:
+            found = prepared.identify(opened).model
         assert own_noise(found, found.sensors[1]) == pytest.approx(3 * passed**0.5, rel=0.01)
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tests.chain_case import Chain
+from vsense.definition.sensor import conditioning_of
 from vsense.estimators import Shape
 from vsense.noise.mixture import Mixture, Term, as_sources, white_terms
 from vsense.noise.periodogram import periodogram
-from vsense.records.opening import open_signals
 from vsense.sensing.scaling import scale_problem
 
 SHAPES = [Shape("slow", 0.7), Shape("resonant", 4.0, 0.05), Shape("band", 9.0, 0.5)]
@@ -25,7 +25,9 @@ def test_a_shape_has_the_spectrum_of_its_filter_and_a_peak_near_one(shape):
 @pytest.fixture(scope="module")
 def posed():
     project = Chain().project()
-    with open_signals(Chain().record(0, 3000), project.setup(), project.tables.records) as signals:
+    with conditioning_of(project.setup(), project.tables.records).open(
+        Chain().record(0, 3000)
+    ) as signals:
         yield scale_problem(project.setup(), signals)
 
 

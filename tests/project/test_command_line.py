@@ -174,7 +174,7 @@ def test_timestamps_survive_and_results_pass_a_cf_checker(tmp_path):
     with xr.open_dataset(results.folder / "estimates/dated.nc") as estimates:
         np.testing.assert_array_equal(estimates.time.values, times)
     files = sorted(results.folder.rglob("*.nc"))
-    assert len(files) == 8
+    assert len(files) == 12
     checker = Path(sys.executable).with_name("compliance-checker")
     outcome = subprocess.run([checker, "-t", "cf:1.8", *files], capture_output=True, text=True)
     assert outcome.returncode == 0, outcome.stdout + outcome.stderr

@@ -165,15 +165,23 @@ def test_without_references_accuracy_comes_from_the_band_and_then_from_validatio
     assert "by validation" not in text and "simulated" not in text
 
 
-@pytest.mark.parametrize("fate", ["is gone", "has changed"])
-def test_a_record_that_is_not_the_same_is_not_drawn(folder, fate):
-    record = folder / "records" / "simulated.nc"
-    record.unlink() if fate == "is gone" else record.write_bytes(record.read_bytes() + b"\0")
+@pytest.mark.parametrize("fate", ["gone", "changed"])
+def test_the_page_is_the_same_whatever_becomes_of_the_record(folder, fate):
+    record, results = folder / "records" / "simulated.nc", vsense.Results(folder / "results")
+    before = results.report.read_bytes()
+    record.unlink() if fate == "gone" else record.write_bytes(record.read_bytes() + b"\0")
+    assert run(folder, stages="report").report.read_bytes() == before
+
+
+def test_what_the_results_lack_is_named_and_only_the_report_s_own_figures_go(folder):
+    for kind in ("references", "spectra"):
+        shutil.rmtree(folder / "results" / kind)
     (folder / "results" / "figures" / "mine.png").write_bytes(b"kept")
     results = run(folder, stages="report")
-    assert text_of(results).count(f"not drawn, because the record's file simulated.nc {fate}") == 2
+    assert text_of(results).count("are not shown, because these results lack them") == 2
     assert "sensors-simulated" not in figures_of(results)
     assert {"mine", "estimate-simulated-tip"} <= figures_of(results)
+    assert "lack them" not in text_of(run(folder))
 
 
 def test_a_changed_project_and_foreign_estimates_are_not_passed_off(folder):
@@ -188,7 +196,7 @@ def test_a_failed_write_leaves_the_earlier_report_whole(folder, monkeypatch):
     def full_disk(*_):
         raise vsense.InputError("the disk is full")
 
-    (folder / "records" / "simulated.nc").unlink()
+    shutil.rmtree(folder / "results" / "spectra")
     before = files_of(folder)
     monkeypatch.setattr(page, "_template", full_disk)
     with pytest.raises(vsense.InputError, match="full"):

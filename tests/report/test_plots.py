@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose
 import vsense
 from tests.report.cases import run, two_masses, write_project
 from vsense import report
-from vsense.report.spectra import modelled_density, source_density, welch
 from vsense.report.style import literal, new_figure
 from vsense.report.thinning import BINS, thin, thin_band
 from vsense.report.wording import number
 from vsense.results.identified_file import from_dataset
+from vsense.results.spectra import modelled_density, source_density, welch
 
 
 @pytest.fixture

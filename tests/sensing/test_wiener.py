@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.chain_case import RATE, SENSORS, VIRTUAL, Chain, columns, mean_nrmse
-from vsense.records.opening import open_signals
+from vsense.definition.sensor import conditioning_of
 from vsense.sensing.correction import Correction
 from vsense.sensing.field_model import field_model
 from vsense.sensing.refining import field_filter, fit_fields
@@ -19,7 +19,7 @@ def fitted(sensors):
     project = CHAIN.project()
     setup = project.setup()
     given = Correction.none(field_model(setup.mechanics, RATE / 2))
-    with open_signals(RECORD, setup, project.tables.records) as signals:
+    with conditioning_of(setup, project.tables.records).open(RECORD) as signals:
         return field_filter(fit_fields(given, signals, sensors), given, signals, VIRTUAL)
 
 

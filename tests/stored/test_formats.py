@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import vsense
+from tests.report.cases import figures_of, text_of
 
 STORED = Path(__file__).parent / "format1"
 RECORD = STORED / "records/simulated.nc"
@@ -59,3 +60,45 @@ def test_a_fit_with_an_updated_model_and_load_fields_gives_its_estimates_again()
 def test_the_report_is_made_from_them(tmp_path):
     project = shutil.copytree(STORED, tmp_path / "project")
     assert "Two masses" in vsense.run(project, stages=["report"]).report.read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def version_0_2(tmp_path):
+    return shutil.copytree(STORED.with_name("version0.2"), tmp_path / "project")
+
+
+def test_results_of_0_2_open_and_give_their_estimates_again(version_0_2):
+    results = vsense.Results(version_0_2 / "results")
+    assert results.summary["field"]["worst"]["peak"]["value"] == pytest.approx(
+        results.field()["peak"].max().item()
+    )
+    assert results.statistics["frequency_hz"].shape == (2, 2)
+    fit = vsense.load(results.path("identified", "simulated_2"))
+    again = fit.estimate(version_0_2 / "records/simulated_2.nc")
+    with results.estimates("simulated_2") as stored:
+        for name in ("d1", "d1_sd"):
+            np.testing.assert_allclose(again[name], stored[name], rtol=1e-5, atol=1e-7)
+
+
+def test_the_report_of_0_2_is_whole_and_then_needs_no_source(version_0_2):
+    results = vsense.run(version_0_2, stages="report")
+    text, page = text_of(results), results.report.read_bytes()
+    assert "are not shown" not in text and "Stale" not in text
+    assert "The records are simulated" in text
+    assert {"structure", "sensors-simulated_1", "validation", "comparison"} <= figures_of(results)
+    remove_sources(version_0_2)
+    assert vsense.run(version_0_2, stages="report").report.read_bytes() == page
+
+
+def test_results_of_0_2_alone_give_a_report_that_names_what_they_lack(version_0_2):
+    remove_sources(version_0_2)
+    results = vsense.run(version_0_2, stages="report")
+    assert "The structure and its modes are not shown" in text_of(results)
+    assert "The references are not shown" in text_of(results)
+    assert {"estimate-simulated_1-d1", "field-worst", "rainflow"} <= figures_of(results)
+
+
+def remove_sources(folder):
+    shutil.rmtree(folder / "records")
+    for path in folder.glob("*.csv"):
+        path.unlink()

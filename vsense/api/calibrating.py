@@ -17,11 +17,11 @@ from vsense.definition.tables import CalibrationSettings
 from vsense.io.models import matrix_files
 from vsense.noise.field_search import Observation
 from vsense.records import Signals
-from vsense.records.file_group import FileGroup, files_of
 from vsense.records.fingerprint import fingerprint
-from vsense.records.opening import name_of
-from vsense.results.calibration_file import Calibrated, CalibrationFile
-from vsense.results.provenance import Provenance, Record, digest_of, hashes, relative
+from vsense.records.sources import Record, name_of
+from vsense.results.calibration_file import Calibrated
+from vsense.results.provenance import Provenance, digest_of, hashes
+from vsense.results.up_to_date import CalibrationFile
 from vsense.sensing.correction import Correction
 from vsense.sensing.field_model import FieldModel
 from vsense.sensing.pieces import check_length, overlapping
@@ -52,7 +52,7 @@ class Calibrator:
         distinct = self._distinct(campaign)
         is_unasked = self.table.is_automatic and not campaign
         chosen = [*distinct.values()] or records[: _MOST_UNASKED if is_unasked else _MOST_RECORDS]
-        dataset = self._lasting(records, file) if is_unasked and file else None
+        dataset = self._stored_for_own(records, file) if is_unasked and file else None
         used = {} if dataset else self._digests(chosen)
         provenance = self._provenance(used)
         dataset = dataset or (file.load(provenance.key) if file else None)
@@ -72,9 +72,11 @@ class Calibrator:
         seen = frozenset([*used.values(), *distinct] if campaign else ())
         return Calibrated.from_dataset(dataset, seen)
 
-    def _lasting(self, records: Sequence[Record], file: CalibrationFile) -> xr.Dataset | None:
+    def _stored_for_own(
+        self, records: Sequence[Record], file: CalibrationFile
+    ) -> xr.Dataset | None:
         """The stored one while its own records are unchanged, so that a new one outdates none."""
-        own = named_among(records, file.inputs(), self.folder)
+        own = file.own_records(records, self.folder)
         return file.load(self._provenance(self._digests(own)).key) if own else None
 
     def _digests(self, records: Sequence[Record]) -> dict[str, str]:
@@ -156,14 +158,3 @@ class Calibrator:
             rows = rows / (np.linalg.norm(rows, axis=axis, keepdims=True) + np.finfo(float).tiny)
         order = scipy.linalg.qr(rows.T, mode="r", pivoting=True)[1]
         return [names[i] for i in sorted(order[:_MOST_SENSORS])]
-
-
-def named_among(records: Sequence[Record], names: frozenset[str], folder: Path) -> list[Record]:
-    """The records whose first file has one of the paths from `folder`."""
-    stems, found = {Path(name).name for name in names}, []
-    for record in records:
-        if not isinstance(record, xr.Dataset):
-            first = files_of(record)[0] if isinstance(record, FileGroup) else Path(record)
-            if first.name in stems and relative(first, folder) in names:
-                found.append(record)
-    return found

@@ -2,9 +2,9 @@
 
 from typing import Any, ClassVar
 
-from vsense.common.messages import in_python_terms
 from vsense.common.plain import plain
 from vsense.common.settings import Settings, parse
+from vsense.common.terms import in_python_terms
 from vsense.sensing.tables import Input, Load, Response
 
 

@@ -1,53 +1,47 @@
 """A virtual sensor that has been fitted to records."""
 
-import json
 import os
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 import xarray as xr
 
-from vsense.api.fit_file import (
-    read_fit,
-    stored_calibration,
-    stored_conditioning,
-    stored_definition,
-    stored_modes,
-)
+from vsense.api.context import OpenRecord
+from vsense.api.draws import check_draws, draws_dataset
+from vsense.api.fit_file import read_fit, stored_context, stored_definition, stored_modes
 from vsense.api.fit_summary import FitSummary, summarise_fit
-from vsense.api.monitored import Monitored
 from vsense.api.preparing import PreparedSensor, prepare_sensor
-from vsense.api.records import AnyRecord, as_record, as_records, with_sample_rate
-from vsense.api.result import estimates_dataset, samples_dataset, warn_of_unused
+from vsense.api.record_summary import summarise_record
+from vsense.api.totals import RunTotals
 from vsense.api.validating import validate_records
-from vsense.batch.job import Job, estimate_file
-from vsense.batch.summary import write_summary
 from vsense.common.errors import InputError, located
-from vsense.common.messages import in_python_terms, python_terms
-from vsense.common.notices import collect, warn
-from vsense.common.settings import parse
-from vsense.definition.sensor import SensorDefinition
+from vsense.common.messages import without_source
+from vsense.common.notices import warn
+from vsense.common.plain import Json
+from vsense.common.terms import in_python_terms
 from vsense.diagnostics.cross_validation import validation_dataset
-from vsense.diagnostics.summarising import summarise_record
-from vsense.fatigue.damage import FatigueSettings
 from vsense.field.expanding import field_statistics
-from vsense.kalman.steady import check_mode
+from vsense.kalman.steady import Mode, check_mode
 from vsense.live.filter import Live
-from vsense.records import Signals
-from vsense.records.fingerprint import is_unseen
+from vsense.monitoring.findings import Monitored
+from vsense.records.file_group import FileGroup
+from vsense.records.sources import AnyRecord, Record, as_record, as_records, name_of
+from vsense.results.estimates_file import Series
 from vsense.results.field_file import statistics_dataset
-from vsense.results.folder import Results, read_summary
-from vsense.results.identified_file import Identified
+from vsense.results.identified_file import AnyFit, Identified
 from vsense.results.netcdf import write_plain
-from vsense.results.provenance import Provenance, Record, digest_of, relative
+from vsense.results.provenance import digest_of, relative
+from vsense.results.record import RecordResult, series_of
+from vsense.results.run import RunResult
+from vsense.results.shown import MOST_SHOWN, ShownRecord
+from vsense.results.spectra import MeasuredSpectra
 from vsense.results.storage import Staging
 from vsense.results.summaries import RecordSummary
-from vsense.sensing.estimate import estimate_record
+from vsense.sensing.estimate import Estimates, estimate_record
 
 
 class Fit:
@@ -71,22 +65,23 @@ class Fit:
     """
 
     def __init__(
-        self,
-        dataset: xr.Dataset,
-        folder: Path,
-        made_by: tuple[SensorDefinition, PreparedSensor] | None = None,
+        self, dataset: xr.Dataset, folder: Path, made_by: PreparedSensor | None = None
     ) -> None:
-        self._dataset, self._folder, self._made_by = dataset, folder.absolute(), made_by
+        self._dataset, self._made_by = dataset, made_by
         self._identified = Identified.from_dataset(dataset, "the fit")
-        self._found, self._provenance = self._identified.model, Provenance.of(dataset.attrs)
-        self._title = str(dataset.attrs["title"]).removesuffix(": identified model")
-        self._conditioning = stored_conditioning(dataset, self._found, folder)
-        self._calibrated = stored_calibration(dataset)
+        self._context = stored_context(dataset, self._identified, folder.absolute())
         self.Q, self.R, self.S, self.gain = (dataset[k].copy() for k in ("Q", "R", "S", "gain"))
-        hertz, ratios = stored_modes(dataset, self._found)
+        hertz, ratios = stored_modes(dataset, self._identified.model)
         numbers = pd.RangeIndex(1, len(hertz) + 1, name="mode")
         self.modes = pd.DataFrame({"frequency_hz": hertz, "damping": ratios}, numbers)
-        self.calibration = self._calibrated.summary if self._calibrated else None
+        self.calibration = self._context.calibration and self._context.calibration.summary
+
+    @classmethod
+    def _of(cls, sensor: PreparedSensor, identified: Identified) -> Self:
+        """A fit that serves only to give results, and so saves the cost of its labelled arrays."""
+        fit = cls.__new__(cls)
+        fit._context, fit._identified, fit._made_by = sensor, identified, sensor
+        return fit
 
     @in_python_terms()
     def estimate(
@@ -120,10 +115,7 @@ class Fit:
         >>> list(fit.estimate(record))
         ['d2', 'd2_sd']
         """
-        with self._opened(record, sample_rate) as (signals, digest):
-            provenance = self._provenance.plus(digest, mode=mode, identified=self._identified.key)
-            attributes = provenance.attributes(self._title)
-            return estimates_dataset(self._found, signals, check_mode(mode), loads, attributes)
+        return self._estimate(record, check_mode(mode), loads, sample_rate)
 
     @in_python_terms()
     def sample(
@@ -143,7 +135,7 @@ class Fit:
         n : int
             The number of histories. They are all held in memory.
         seed : int, optional
-            The same seed gives the same histories, and the same lasting errors in other records.
+            The same seed gives the same histories, and the same systematic errors in other records.
 
         Returns
         -------
@@ -162,10 +154,14 @@ class Fit:
         >>> peaks.sizes["draw"]
         20
         """
-        with self._opened(record, sample_rate) as (signals, digest):
-            provenance = self._provenance.plus(digest, identified=self._identified.key)
-            attributes = provenance.attributes(self._title)
-            return samples_dataset(self._found, signals, n, seed, attributes)
+        found = self._identified.model
+        check_draws(found, n, seed)
+        with (
+            self._open(record, sample_rate) as opened,
+            self._estimates(opened, "smoothed") as estimates,
+        ):
+            attributes = self._attributes(opened, "smoothed")
+            return draws_dataset(found, estimates, opened.signals, n, seed, attributes)
 
     @in_python_terms()
     def evaluate(
@@ -188,19 +184,13 @@ class Fit:
         >>> fit.evaluate(record).channels["d2"].nrmse < 0.5
         True
         """
+        checked, fatigue = check_mode(mode), self._context.fatigue
         with (
-            collect() as warnings,
-            self._opened(record, sample_rate) as (signals, digest),
-            estimate_record(self._found, signals, check_mode(mode)) as estimates,
+            self._open(record, sample_rate) as opened,
+            self._estimates(opened, checked) as estimates,
         ):
-            is_shared = not set(digest.values()) <= set(self._provenance.inputs.values())
-            unseen = is_unseen(self._calibrated_on, digest, signals)
-            summary = summarise_record(
-                self._found, estimates, signals, self._fatigue, unseen, check_mode(mode), is_shared
-            )
-        for message in warnings:
-            warn(message)
-        return summary.updated(warnings=list(map(python_terms, warnings)))
+            summary = summarise_record(self._identified, opened, estimates, checked, fatigue)
+        return summary.updated(warnings=opened.warnings)
 
     @in_python_terms()
     def field(self, record: AnyRecord, *, sample_rate: float | None = None) -> xr.Dataset:
@@ -224,15 +214,13 @@ class Fit:
         >>> whole.fit(record).field(record)["at"].values.tolist()
         ['1', '2', '3']
         """
-        if self._found.field is None:
+        if self._identified.model.field is None:
             raise InputError(
                 "the fit has no whole field. Give VirtualSensor `field`, and fit again"
             )
-        with self._opened(record, sample_rate) as (signals, digest):
-            attributes = self._provenance.plus(digest).attributes(f"{self._title}: whole field")
-            return statistics_dataset(
-                field_statistics(self._found, signals, self._fatigue), attributes
-            )
+        with self._open(record, sample_rate) as opened:
+            field = field_statistics(self._identified.model, opened.signals, self._context.fatigue)
+            return statistics_dataset(field, self._attributes(opened, "smoothed", ": whole field"))
 
     @in_python_terms()
     def validate(
@@ -255,8 +243,7 @@ class Fit:
         >>> fit.validate(record)["nrmse"].dims
         ('record', 'sensor')
         """
-        named = as_records(records, self._conditioning.table)
-        sensor = replace(self._sensor(named)[1], mode=check_mode(mode))
+        named, sensor = self._with_model(records, mode)
         validation, errors = validate_records(sensor, named)
         for name, error in errors.items():
             warn(f"{name} is left out: {error}")
@@ -284,16 +271,14 @@ class Fit:
         >>> watched.fit(record).monitor([record]).alarms
         []
         """
-        named = as_records(records, self._conditioning.table)
-        definition, sensor = self._sensor(named)
-        if definition.tables.monitoring is None:
+        named, sensor = self._with_model(records, "smoothed")
+        if sensor.tables.monitoring is None:
             raise InputError(
                 "this needs a VirtualSensor with `monitoring`, such as {'baseline': 30}"
             )
-        with self._run(definition, sensor, named, "statistics") as results:
-            summary = read_summary(results)
-            assert summary.monitoring is not None
-            return Monitored(summary.alarms, summary.monitoring, results.statistics)
+        run, _ = self._run(sensor, named)
+        assert run.summary.monitoring is not None
+        return Monitored(run.summary.alarms, run.summary.monitoring, run.table)
 
     def live(self, **options: Any) -> Live:
         """A filter that takes samples as they come.
@@ -312,7 +297,7 @@ class Fit:
         >>> fit.live(lag=20).update(record.isel(time=slice(100))).sizes["time"]
         80
         """
-        return Live(self._dataset, **options)
+        return Live(self, **options)
 
     @in_python_terms()
     def report(
@@ -340,17 +325,22 @@ class Fit:
         'report.html'
         """
         # Matplotlib is slow to import.
-        from vsense.report.page import write_page
-        from vsense.report.stored import read_stored
+        from vsense.report.page import render_page
+        from vsense.report.stored import run_in_memory
 
-        named = as_records(records, self._conditioning.table)
-        definition, sensor = self._sensor(named)
-        sensor = replace(sensor, mode=check_mode(mode))
-        with self._run(definition, sensor, named, "all") as results:
-            in_memory = {k: v for k, v in named.items() if isinstance(v, xr.Dataset)}
-            write_page(read_stored(definition, results, in_memory))
-            with Staging() as staging:
-                staging.text(Path(path), results.report.read_text(encoding="utf-8"))
+        named, sensor = self._with_model(records, mode)
+        # Which of many records are drawn is known only at the end, so those are estimated again.
+        run, kept = self._run(sensor, named, keep=len(named) <= MOST_SHOWN)
+
+        def shown(name: str) -> AbstractContextManager[ShownRecord]:
+            if name in kept:
+                return nullcontext(kept[name])
+            with self._result_of(sensor, name, named[name], with_series=True) as result:
+                return nullcontext(ShownRecord.of(name, result))
+
+        page, _ = render_page(run_in_memory(run, sensor.tables, sensor.folder, shown))
+        with Staging() as staging:
+            staging.text(Path(path), page)
         return Path(path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -369,11 +359,12 @@ class Fit:
         """
         path = Path(path)
         dataset = self._dataset.assign_attrs(
-            model_folder=relative(self._folder, path.absolute().parent)
+            model_folder=relative(self._context.folder, path.absolute().parent)
         )
         with in_python_terms(), Staging() as staging, staging.file(path) as temporary:
             write_plain(dataset, temporary)
 
+    @in_python_terms()
     def summary(self) -> FitSummary:
         """The fit in a few lines, which are also its repr, and HTML in a notebook.
 
@@ -386,7 +377,8 @@ class Fit:
         >>> str(fit.summary()).splitlines()[1]
         'Sensors: a1, a3'
         """
-        return summarise_fit(self._title, self._identified, self.modes, self._calibrated)
+        context = self._context
+        return summarise_fit(context.title, self._identified, self.modes, context.calibration)
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -394,67 +386,131 @@ class Fit:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-    @property
-    def _fatigue(self) -> FatigueSettings | None:
-        table = json.loads(self._dataset.attrs["definition"]).get("fatigue")
-        return None if table is None else parse(FatigueSettings, table, "fatigue")
+    @contextmanager
+    def _result(self, record: OpenRecord, mode: Mode, with_series: bool) -> Iterator[RecordResult]:
+        """The whole result of a record. Its series can be read until the block ends."""
+        found, context, signals = self._identified.model, self._context, record.signals
+        for message in self._identified.warnings:
+            warn(message)
+        with self._estimates(record, mode) as estimates:
+            summary = summarise_record(self._identified, record, estimates, mode, context.fatigue)
+            field = field_statistics(found, signals, context.fatigue) if found.field else None
+            if field:
+                summary = summary.updated(field=field.summary())
+            if context.tracking:
+                summary = summary.updated(
+                    tracked=record.tracked, covariates=dict(signals.covariates)
+                )
+            if isinstance(record.source, FileGroup):
+                files = dict(zip(record.source.files, record.digest, strict=True))
+                summary = summary.updated(files=files)
+            warnings = without_source(record.warnings, name_of(record.source))
+            yield RecordResult(
+                title=context.title,
+                provenance=context.result_provenance(record.digest, self._identified.key, mode),
+                summary=summary.updated(file=next(iter(record.digest)), warnings=warnings),
+                identification=found,
+                series=series_of(found, estimates, signals) if with_series else {},
+                spectra=MeasuredSpectra.of(found, signals) if with_series else None,
+                field=field,
+            )
 
-    @property
-    def _calibrated_on(self) -> frozenset[str]:
-        return frozenset(json.loads(self._dataset.attrs["calibrated_on"]))
+    def _estimates(self, record: OpenRecord, mode: Mode) -> Estimates:
+        """Every estimate of a run or of a caller is made here."""
+        found = self._identified.model
+        if not self._identified.is_from(record.digest):
+            used = {channel.name for channel in found.sensors + found.inputs}
+            for channel in record.signals.channels:
+                if channel.role != "reference" and channel.name not in used:
+                    warn(
+                        f"The {channel.label} is not used, because the identification was made "
+                        "without it. Identify on a record in which it is sound."
+                    )
+        return estimate_record(found, record.signals, mode)
+
+    def _estimate(
+        self, record: AnyRecord, mode: Mode, loads: bool, sample_rate: float | None
+    ) -> xr.Dataset:
+        found = self._identified.model
+        columns = range(len(found.targets if loads else found.virtual))
+        with self._open(record, sample_rate) as opened, self._estimates(opened, mode) as estimates:
+            series = Series.of(estimates, opened.signals, columns)
+            return series.dataset(self._attributes(opened, mode))
 
     @contextmanager
-    def _opened(
-        self, given: AnyRecord, sample_rate: float | None
-    ) -> Iterator[tuple[Signals, dict[str, str]]]:
-        """A record's signals and its hash."""
-        table = with_sample_rate(self._conditioning.table, sample_rate)
-        record = as_record(given, table)
-        with self._conditioning.updated(table=table).open(record) as signals:
-            warn_of_unused(self._found, signals)
-            yield signals, digest_of(record, self._folder)
-
-    @contextmanager
-    def _run(
-        self,
-        definition: SensorDefinition,
-        sensor: PreparedSensor,
-        named: Mapping[str, Record],
-        store: str,
-    ) -> Iterator[Results]:
-        """The records' results, in a temporary folder."""
-        sensor = replace(
-            sensor, warnings=(), table=sensor.table.model_copy(update={"store": store})
-        )
-        with tempfile.TemporaryDirectory() as folder:
-            job = Job(**vars(sensor), results=Results(Path(folder)), shared=self._identified)
-            self.save(job.results.path("identified", next(iter(named))))
-            for name, record in named.items():
-                estimate_file(job, name, record)
-            clashes = write_summary(job, definition.tables, named, {})
-            for message in (*clashes.warnings, *map(str, clashes.refused.values())):
+    def _open(self, given: AnyRecord, sample_rate: float | None) -> Iterator[OpenRecord]:
+        """For a caller who gets the record's warnings when it is closed."""
+        conditioning = self._context.conditioning
+        table = conditioning.table.at_rate(sample_rate)
+        context = replace(self._context, conditioning=conditioning.updated(table=table))
+        warnings: list[str] = []
+        try:
+            with context.open(as_record(given, table)) as opened:
+                warnings = opened.warnings
+                yield opened
+        finally:
+            for message in warnings:
                 warn(message)
-            yield job.results
 
-    def _sensor(self, records: Mapping[str, Record]) -> tuple[SensorDefinition, PreparedSensor]:
-        """What the fit was made with. A loaded fit builds it again, with its own calibration."""
+    def _attributes(self, record: OpenRecord, mode: Mode, content: str = "") -> Json:
+        provenance = self._context.result_provenance(record.digest, self._identified.key, mode)
+        return provenance.attributes(self._context.title + content)
+
+    @contextmanager
+    def _result_of(
+        self, sensor: PreparedSensor, name: str, record: Record, with_series: bool
+    ) -> Iterator[RecordResult]:
+        fit = self._of(sensor, self._identified)
+        with (
+            sensor.open(record, digest_of(record, sensor.folder, name), track=True) as opened,
+            fit._result(opened, sensor.mode, with_series) as result,
+        ):
+            yield result
+
+    def _run(
+        self, sensor: PreparedSensor, records: Mapping[str, Record], keep: bool = False
+    ) -> tuple[RunResult, dict[str, ShownRecord]]:
+        """The result of all records together and, with `keep`, what a report shows of each."""
+        totals, summaries, kept = RunTotals(sensor), {}, {}
+        for name, record in records.items():
+            with self._result_of(sensor, name, record, with_series=keep) as result:
+                summaries[name] = result.details
+                totals.add(name, summaries[name], result.field)
+                if keep:
+                    kept[name] = ShownRecord.of(name, result)
+        run = totals.result()
+        for message in (*totals.warnings, *map(str, totals.refused.values())):
+            warn(message)
+        summed = {name: own for name, own in summaries.items() if name not in totals.refused}
+        return replace(run, summary=run.summary.updated(records=summed)), kept
+
+    def _with_model(
+        self, records: AnyRecord | Sequence[AnyRecord], mode: str
+    ) -> tuple[dict[str, Record], PreparedSensor]:
+        """The records by name, and the fit's sensor. A loaded fit builds its model again."""
+        context = self._context
+        named = as_records(records, context.conditioning.table)
         if self._made_by is None:
-            if self._provenance.settings.get("calibration") and not self._calibrated:
+            if context.provenance.settings.get("calibration") and not context.calibration:
                 raise InputError(
                     "this needs the calibration.nc of the identification, which is gone"
                 )
-            definition = stored_definition(self._dataset, self._folder)
-            sensor = prepare_sensor(definition, list(records.values()), stored=self._calibrated)
-            self._made_by = definition, sensor
-        return self._made_by
+            definition = stored_definition(self._dataset, context.folder)
+            self._made_by = prepare_sensor(
+                definition, [*named.values()], stored=context.calibration
+            )
+        # The sensor's own warnings are among the identification's.
+        return named, replace(self._made_by, mode=check_mode(mode), warnings=())
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
+@in_python_terms()
+def load(path: AnyFit) -> Fit:
     """Open a saved fit, or an identification among a project's results.
 
     Parameters
     ----------
     path : path
+        Or the dataset that `vsense.identify` gives.
 
     Returns
     -------
@@ -466,6 +522,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
     >>> vsense.load("fit.nc").estimate(record).equals(fit.estimate(record))
     True
     """
-    dataset, folder = read_fit(Path(path))
-    with located(str(path)):
+    if isinstance(path, Fit):
+        return path
+    dataset, folder, source = read_fit(path)
+    with located(source):
         return Fit(dataset, folder)

@@ -6,6 +6,7 @@ then taken from its settings and from the files around it.
 """
 
 import json
+import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -17,20 +18,24 @@ import xarray as xr
 from pydantic import BaseModel
 from scipy.sparse import coo_array, issparse
 
+from vsense.api.context import FitContext
 from vsense.api.preparing import PreparedSensor
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
 from vsense.common.plain import Json, to_json
 from vsense.common.samples import Array
 from vsense.common.settings import parse
-from vsense.definition.sensor import SensorDefinition, definition_from
-from vsense.definition.tables import RecordSettings, SensorTables
+from vsense.definition.sensor import SensorDefinition, conditioning_of, definition_from
+from vsense.definition.tables import SensorTables
 from vsense.diagnostics.resonances import poles_of
+from vsense.fatigue.damage import FatigueSettings
 from vsense.io.models.in_memory import GivenMatrix
 from vsense.records.opening import Conditioning
-from vsense.results.calibration_file import Calibrated, CalibrationFile
-from vsense.results.folder import open_result
-from vsense.results.provenance import Provenance, altered
+from vsense.records.settings import RecordSettings
+from vsense.results.calibration_file import Calibrated
+from vsense.results.identified_file import AnyFit, Identified, fit_dataset
+from vsense.results.provenance import Provenance
+from vsense.results.up_to_date import CalibrationFile, altered
 from vsense.sensing.identification import Identification
 from vsense.sensing.structural import StructuralSetup
 
@@ -47,7 +52,7 @@ def whole_fit(
     }
     own = {
         "definition": to_json({k: v for k, v in tables.items() if k in SensorTables.model_fields}),
-        "conditioning": to_json(Conditioning.of(sensor.setup, sensor.table)),
+        "conditioning": to_json(sensor.conditioning),
         "warnings": to_json([*sensor.warnings, *json.loads(identified.attrs["warnings"])]),
     }
     if isinstance(sensor.setup, StructuralSetup):
@@ -59,32 +64,46 @@ def whole_fit(
     return _with_calibration(whole, sensor.calibration.dataset({})) if sensor.calibration else whole
 
 
-def read_fit(path: Path) -> tuple[xr.Dataset, Path]:
-    """A stored fit or identification, and the folder of its model's files."""
-    with open_result(path, "fit.save") as stored:
-        dataset = stored.load().drop_vars("live_state", errors="ignore")
+def read_fit(given: AnyFit) -> tuple[xr.Dataset, Path, str]:
+    """A fit or an identification as a whole fit, the folder of its model's files, and its name."""
+    dataset, source = fit_dataset(given)
+    path = Path(given) if isinstance(given, str | os.PathLike) else None
     if "definition" in dataset.attrs or "channels" not in dataset.attrs:
-        return dataset, (path.parent / dataset.attrs.get("model_folder", ".")).resolve()
-    results, settings = path.resolve().parent.parent, Provenance.of(dataset.attrs).settings
+        folder = path.parent / dataset.attrs.get("model_folder", ".") if path else Path()
+        return dataset, folder.resolve(), source
+    settings = Provenance.of(dataset.attrs).settings
     tables = {key: table for key, table in settings.items() if key != "calibration"}
     tables["estimator"] = {k: v for k, v in settings["estimator"].items() if k != "package"}
-    key = settings.get("calibration")
-    if key and (calibration := CalibrationFile(results / "calibration.nc").load(key)):
+    results, key = path and path.resolve().parent.parent, settings.get("calibration")
+    if results and key and (calibration := CalibrationFile(results / "calibration.nc").load(key)):
         tables["calibration"] = Provenance.of(calibration.attrs).settings["calibration"]
         dataset = _with_calibration(dataset, calibration)
-    return dataset.assign_attrs(definition=to_json(tables)), results.parent
+    folder = results.parent if results else Path.cwd()
+    return dataset.assign_attrs(definition=to_json(tables)), folder, source
+
+
+def stored_context(dataset: xr.Dataset, identified: Identified, folder: Path) -> FitContext:
+    fatigue = json.loads(dataset.attrs["definition"]).get("fatigue")
+    return FitContext(
+        title=str(dataset.attrs["title"]).removesuffix(": identified model"),
+        folder=folder,
+        conditioning=_conditioning(dataset, identified.model, folder),
+        provenance=identified.provenance,
+        fatigue=None if fatigue is None else parse(FatigueSettings, fatigue, "fatigue"),
+        calibration=_calibration(dataset, identified.calibrated_on),
+    )
 
 
 def stored_definition(dataset: xr.Dataset, folder: Path) -> SensorDefinition:
     """The sensor that a fit was made with, if its model's files are there and unchanged."""
-    definition = definition_from(stored_tables(dataset), folder)
+    definition = definition_from(_tables(dataset), folder)
     for path in definition.structure.files:
         if cause := altered(path, folder, Provenance.of(dataset.attrs).inputs):
             raise InputError(f"this needs the fit's model, whose file {cause} in {folder}")
     return definition
 
 
-def stored_tables(dataset: xr.Dataset) -> Json:
+def _tables(dataset: xr.Dataset) -> Json:
     def decoded(table: Json) -> Any:
         if "$matrix" not in table:
             return table
@@ -99,25 +118,24 @@ def stored_tables(dataset: xr.Dataset) -> Json:
     return json.loads(dataset.attrs["definition"], object_hook=decoded)
 
 
-def stored_calibration(dataset: xr.Dataset) -> Calibrated | None:
+def _calibration(dataset: xr.Dataset, seen: frozenset[str]) -> Calibrated | None:
     def own(names: Iterable[Any]) -> dict[str, str]:
         return {k: k.removeprefix(_CALIBRATION) for k in names if k.startswith(_CALIBRATION)}
 
     if not (attributes := {new: dataset.attrs[old] for old, new in own(dataset.attrs).items()}):
         return None
     variables = {new: dataset.variables[old] for old, new in own(dataset.data_vars).items()}
-    seen = frozenset(json.loads(dataset.attrs["calibrated_on"]))
     return Calibrated.from_dataset(xr.Dataset(variables, attrs=attributes), seen)
 
 
-def stored_conditioning(dataset: xr.Dataset, found: Identification, folder: Path) -> Conditioning:
+def _conditioning(dataset: xr.Dataset, found: Identification, folder: Path) -> Conditioning:
     if "conditioning" in dataset.attrs:
         return Conditioning.read(json.loads(dataset.attrs["conditioning"]), "the fit")
     with suppress(InputError), collect():
         definition = stored_definition(dataset, folder)
-        return Conditioning.of(definition.setup(found.sample_rate), definition.tables.records)
+        return conditioning_of(definition.setup(found.sample_rate), definition.tables.records)
     # Without the model's files, the identification's own modes stand in for the model's.
-    tables, hertz = stored_tables(dataset), stored_modes(dataset, found)[0]
+    tables, hertz = _tables(dataset), stored_modes(dataset, found)[0]
     is_shaken = any(c.quantity == "ground-acceleration" for c in found.inputs + found.loads)
     return Conditioning(
         channels=found.sensors + found.inputs + found.virtual,

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from vsense.common.messages import python_terms
 from vsense.diagnostics.grading import Verdict, verdict_lines
 from vsense.diagnostics.judging import fit_verdicts
 from vsense.kalman.steady import MODES
@@ -29,12 +28,12 @@ class FitSummary:
     def __repr__(self) -> str:
         tables = (t.to_string(index=False, na_rep="", float_format=_short) for t in self.tables)
         warnings = [textwrap.fill(f"Warning: {message}", 100) for message in self.warnings]
-        verdicts = [textwrap.fill(line, 100, subsequent_indent="  ") for line in self._verdicts()]
+        verdicts = [
+            textwrap.fill(line, 100, subsequent_indent="  ")
+            for line in verdict_lines(self.verdicts)
+        ]
         parts = ["\n".join(self.facts), "\n".join(verdicts), *tables, "\n".join(warnings)]
         return "\n\n".join(filter(None, parts))
-
-    def _verdicts(self) -> list[str]:
-        return [python_terms(line) for line in verdict_lines(self.verdicts)]
 
     def _repr_html_(self) -> str:
         title, *facts = map(html.escape, self.facts)
@@ -43,7 +42,7 @@ class FitSummary:
         )
         warnings = (f"<p><b>Warning:</b> {html.escape(message)}</p>" for message in self.warnings)
         head = f"<p><b>{title}</b><br>{'<br>'.join(facts)}</p>"
-        verdicts = f"<p>{'<br>'.join(map(html.escape, self._verdicts()))}</p>"
+        verdicts = f"<p>{'<br>'.join(map(html.escape, verdict_lines(self.verdicts)))}</p>"
         parts = "".join([head, verdicts, *tables, *warnings])
         # The classes keep a notebook from reading a name with dollar signs as a formula.
         return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'
@@ -71,7 +70,7 @@ def summarise_fit(
         facts.append(summary.headline)
         rows = [(name, factor, summary.parts_sd[name]) for name, factor in summary.parts.items()]
         tables.append(pd.DataFrame(rows, columns=["part", "factor", "sd"]))
-    warnings = list(dict.fromkeys(map(python_terms, identified.warnings)))
+    warnings = list(dict.fromkeys(identified.warnings))
     return FitSummary(
         facts, [table for table in tables if len(table)], warnings, fit_verdicts(found)
     )

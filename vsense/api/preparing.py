@@ -1,36 +1,33 @@
-"""From a sensor and its records to a calibration, and from there to an identification.
-
-`VirtualSensor.fit` and every command come through here.
-"""
+"""From a sensor and its records to a calibration, and from there to an identification."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import metadata
 from itertools import islice
-from pathlib import Path
-from typing import Self, TypeVar
+from typing import TypeVar
 
-import xarray as xr
-
-from vsense.api.calibrating import Calibrator, named_among
-from vsense.api.tracking import Tracking, covariate_channels, prepare_tracking
+from vsense.api.calibrating import Calibrator
+from vsense.api.context import FitContext, OpenRecord
 from vsense.common.errors import InputError, VsenseError, located
 from vsense.common.notices import collect, warn
-from vsense.common.plain import Json, to_json
+from vsense.common.plain import Json
+from vsense.common.terms import setting
 from vsense.definition.idle_keys import idle_keys
-from vsense.definition.sensor import SensorDefinition
-from vsense.definition.tables import CalibrationSettings, RecordSettings, SensorTables
+from vsense.definition.sensor import SensorDefinition, conditioning_of, needs_structure
+from vsense.definition.tables import CalibrationSettings, SensorTables
 from vsense.diagnostics.health import identify_and_check
-from vsense.fatigue.damage import FatigueSettings
 from vsense.kalman.steady import check_mode
 from vsense.monitoring.tracked import Tracked
-from vsense.records import Signals
-from vsense.records.opening import Conditioning, name_of, open_signals
-from vsense.results.calibration_file import Calibrated, CalibrationFile
-from vsense.results.identified_file import Identified, to_dataset
-from vsense.results.provenance import Provenance, Record, digest_of, hashes
+from vsense.monitoring.tracker import Tracker
+from vsense.monitoring.tracking import Tracking, covariate_channels
+from vsense.records.opening import RecordReader
+from vsense.records.sources import Record, name_of
+from vsense.results.calibration_file import Calibrated
+from vsense.results.identified_file import Identified
+from vsense.results.provenance import Provenance, hashes
+from vsense.results.up_to_date import CalibrationFile
 from vsense.sensing.correction import Correction
 from vsense.sensing.field_anchors import FieldAnchors, field_anchors
 from vsense.sensing.field_model import FieldModel, field_model
@@ -38,6 +35,7 @@ from vsense.sensing.identify import Method, Procedure, identify_record
 from vsense.sensing.learnt import Precedent, Precedents
 from vsense.sensing.setup import Setup
 from vsense.sensing.structural import StructuralSetup
+from vsense.structure.parameters.priors import KINDS
 
 # If none of the first records can be identified, the error is in the sensor's definition.
 _MOST_TRIES = 10
@@ -48,77 +46,69 @@ Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PreparedSensor(Procedure):
-    """All that is the same for every record. It is small and picklable, for workers.
+class PreparedSensor(Procedure, FitContext):
+    """A sensor with its calibrated model, ready to identify records. Workers can take it.
 
     Attributes
     ----------
-    provenance : the settings and model files that an identification depends on
-    calibrated_on : the hashes of the records whose references calibration has seen
     warnings : those that concern every record
     precedents : what the calibration's records have shown, for the other records to start from
     """
 
-    title: str
-    folder: Path
-    table: RecordSettings
-    provenance: Provenance
-    fatigue: FatigueSettings | None = None
-    tracking: Tracking | None = None
+    tables: SensorTables
     field: FieldAnchors | None = None
-    calibration: Calibrated | None = None
-    calibrated_on: frozenset[str] = frozenset()
     warnings: tuple[str, ...] = ()
     precedents: tuple[Precedent, ...] = ()
-
-    def signals(self, record: Record) -> AbstractContextManager[Signals]:
-        covariates = self.tracking.channels if self.tracking else ()
-        return Conditioning.of(self.setup, self.table).open(record, covariates=covariates)
 
     @property
     def follows_tracking(self) -> bool:
         """Whether each record is identified on the structure that is tracked in it."""
-        is_own = self.table.identify == "each" and self.method.uses_fields
+        is_own = self.tables.records.identify == "each" and self.method.uses_fields
         return is_own and self.tracking is not None and self.tracking.moves_estimates
 
-    def for_tracked(self, tracked: Tracked | None) -> Self:
-        if not (tracked and self.tracking and self.correction and self.follows_tracking):
-            return self
-        return replace(self, correction=self.tracking.tracker.moved(self.correction, tracked))
+    @property
+    def calibrated_on(self) -> frozenset[str]:
+        """The hashes of the records whose references calibration has seen."""
+        return self.calibration.seen if self.calibration else frozenset()
 
-    def for_record(self, signals: Signals) -> Self:
-        """The same where the tracked figures themselves are not needed."""
-        return (
-            self.for_tracked(self.tracking.track(signals))
-            if self.tracking and self.follows_tracking
-            else self
-        )
+    def correction_for(self, tracked: Tracked | None) -> Correction | None:
+        if tracked and self.tracking and self.correction and self.follows_tracking:
+            return self.tracking.tracker.moved(self.correction, tracked)
+        return self.correction
 
-    def identify(self, signals: Signals, provenance: Provenance) -> Identified:
+    def identify(self, record: OpenRecord) -> Identified:
+        provenance, signals = self.provenance.plus(record.digest), record.signals
         # The calibration's own records get a whole search, whether or not others follow them.
         is_own = self.calibration and self.calibration.inputs >= set(provenance.inputs.values())
         precedents = () if is_own else self.precedents
+        correction = self.correction_for(record.tracked)
         with collect() as warnings:
             found = identify_and_check(
-                self.setup, signals, self.method, self.correction, precedents, self.field
+                self.setup, signals, self.method, correction, precedents, self.field
             )
         units = {c.name: c.unit for c in signals.channels if c.unit and c.role != "reference"}
-        return Identified(found, provenance.key, tuple(warnings), units)
+        return Identified(
+            found, provenance, provenance.key, tuple(warnings), units, self.calibrated_on
+        )
 
-    def identify_record(self, record: Record) -> xr.Dataset:
-        """The identification of a record, as it would be stored."""
-        provenance = self.provenance.plus(digest_of(record, self.folder))
-        with located(name_of(record)), self.signals(record) as signals:
-            return self.identified_dataset(self.identify(signals, provenance), provenance)
+    def identify_first(self, records: Iterable[Record], keep: bool = False) -> Identified:
+        """On the first record that allows it. The caller passes its `warnings` on."""
 
-    def identified_dataset(
-        self, identified: Identified, provenance: Provenance, indexed: bool = True
-    ) -> xr.Dataset:
-        attributes = provenance.attributes(f"{self.title}: identified model")
-        attributes["warnings"] = to_json(identified.warnings)
-        attributes["record_units"] = to_json(identified.record_units)
-        attributes["calibrated_on"] = to_json(sorted(self.calibrated_on))
-        return to_dataset(identified.model, attributes, indexed)
+        def identified(record: Record) -> tuple[Identified, list[str]]:
+            with self.open(record, keep=keep) as opened:
+                return self.identify(opened), opened.warnings
+
+        _, first, error = first_identified(identified, records)
+        found, warnings = first
+        for message in warnings:
+            warn(message)
+        if error:
+            warn(f"The noise is identified on a later record than the first: {error}")
+        return found
+
+    def warned(self, *messages: str) -> "PreparedSensor":
+        """With more warnings that concern every record."""
+        return replace(self, warnings=self.warnings + messages)
 
 
 def prepare_sensor(
@@ -139,48 +129,40 @@ def prepare_sensor(
     estimator : the name of one to use in place of the sensor's
     stored : a calibration to take as it is, or the file that keeps one between runs
     """
-    tables = definition.tables
+    tables, reader = definition.tables, RecordReader()
+    file = stored if isinstance(stored, CalibrationFile) else None
     with collect() as warnings:
         checked_mode, method = check_mode(mode), definition.method(estimator)
-        setup, reduced_for = _for_rate_of(records, definition)
-        files = hashes(definition.structure.files, definition.folder)
+        setup, rate = _for_rate_of(records, definition, reader)
+        settings = _settings(tables) | ({"modes_for_rate": rate} if rate else {})
         sensor = PreparedSensor(
             setup=setup,
             method=method,
             mode=checked_mode,
             title=definition.title,
             folder=definition.folder,
-            table=tables.records,
-            provenance=Provenance(_settings(tables) | reduced_for, files),
+            tables=tables,
+            conditioning=conditioning_of(setup, tables.records),
+            provenance=Provenance(settings, hashes(definition.structure.files, definition.folder)),
             fatigue=tables.fatigue,
+            reader=reader,
         )
-        rate = reduced_for.get("modes_for_rate")
-        covariates = covariate_channels(definition, records)
+        covariates = _covariates(sensor, definition, records)
         correction, calibration = _corrected(sensor, definition, rate, records, campaign, stored)
+        sensor = replace(sensor, correction=correction, calibration=calibration)
         if tables.monitoring:
             fields = correction.fields if correction else _field_model(sensor, definition, rate)
-            sensor = _tracking(sensor, fields, covariates, records, calibration, stored)
-        field = _field(sensor, definition, correction)
+            sensor = replace(sensor, tracking=_tracking(sensor, fields, covariates, records, file))
+        field = _field(sensor, definition)
     warnings += idle_keys(tables, not isinstance(setup, StructuralSetup))
-    provenance = sensor.provenance.plus(
-        **_method_settings(definition, method), calibration=calibration and calibration.key
-    )
+    warnings += calibration.warnings if calibration else ()
+    own: Json = {"tracked": True} if sensor.follows_tracking else {}
+    own |= _method_settings(definition, method) | {"calibration": calibration and calibration.key}
     if field and tables.field:
-        provenance = provenance.plus(field=tables.field.model_dump(mode="json"))
-    if calibration:
-        warnings += calibration.warnings
-        sensor = replace(sensor, calibrated_on=calibration.seen)
-    sensor = replace(
-        sensor,
-        provenance=provenance,
-        correction=correction,
-        field=field,
-        calibration=calibration,
-        warnings=tuple(warnings),
-    )
-    return _with_precedents(
-        sensor, records, stored if isinstance(stored, CalibrationFile) else None
-    )
+        own["field"] = tables.field.model_dump(mode="json")
+    provenance = sensor.provenance.plus(**own)
+    sensor = replace(sensor, provenance=provenance, field=field, warnings=tuple(warnings))
+    return replace(sensor, precedents=_precedents(sensor, records, file))
 
 
 def first_identified(
@@ -214,65 +196,92 @@ def _corrected(
     if not is_asked_for and not sensor.method.uses_fields:
         return None, None
     fields = _field_model(sensor, definition, rate)
-    calibration = stored if isinstance(stored, Calibrated) else None
     table = table or CalibrationSettings()
-    for file in (stored if isinstance(stored, CalibrationFile) else None, None):
-        if calibration is None and (is_asked_for or not table.is_off):
-            calibrator = Calibrator(
-                setup, fields, table, sensor.signals, sensor.provenance, sensor.folder, sensor.title
-            )
-            calibration = calibrator.calibration(records, campaign or definition.campaign(), file)
-        if calibration is None:
-            break
-        if correction := calibration.update and calibration.update.correction(fields, is_asked_for):
-            return correction, calibration
-        calibration = None
-    return Correction.none(fields), None
+    if isinstance(stored, Calibrated) and (correction := _applied(stored, fields, is_asked_for)):
+        return correction, stored
+    if table.is_off and not is_asked_for:
+        return Correction.none(fields), None
+    calibrator, campaign = _calibrator(sensor, fields, table), campaign or definition.campaign()
+    file = stored if isinstance(stored, CalibrationFile) else None
+    calibration = calibrator.calibration(records, campaign, file)
+    correction = _applied(calibration, fields, is_asked_for)
+    if calibration and not correction:
+        # The stored one has other parameters than the model has now.
+        calibration = calibrator.calibration(records, campaign, None)
+        correction = _applied(calibration, fields, is_asked_for)
+    return (correction, calibration) if correction else (Correction.none(fields), None)
 
 
-def _with_precedents(
+def _applied(
+    calibration: Calibrated | None, fields: FieldModel, is_asked_for: bool
+) -> Correction | None:
+    update = calibration.update if calibration else None
+    return update.correction(fields, is_asked_for) if update else None
+
+
+def _calibrator(
+    sensor: PreparedSensor, fields: FieldModel, table: CalibrationSettings
+) -> Calibrator:
+    return Calibrator(
+        sensor.setup, fields, table, sensor.signals, sensor.provenance, sensor.folder, sensor.title
+    )
+
+
+def _precedents(
     sensor: PreparedSensor, records: Sequence[Record], file: CalibrationFile | None
-) -> PreparedSensor:
+) -> tuple[Precedent, ...]:
     """They come from the calibration's records alone, so no other record changes a result."""
     calibration, key = sensor.calibration, sensor.provenance.key
     if not calibration or not file or not file.writes or not sensor.method.uses_fields:
-        return sensor
+        return ()
     if calibration.precedents and calibration.precedents.key == key:
-        return replace(sensor, precedents=calibration.precedents.records)
+        return calibration.precedents.records
     if calibration.summary.with_references or len(records) <= calibration.summary.records:
-        return sensor
+        return ()
     found = []
-    for record in named_among(records, file.inputs(), sensor.folder)[:_MOST_PRECEDENTS]:
-        with suppress(VsenseError), collect(), sensor.signals(record) as signals:
-            correction = sensor.for_record(signals).correction
-            model = identify_record(sensor.setup, signals, sensor.method, correction)
+    for record in file.own_records(records, sensor.folder)[:_MOST_PRECEDENTS]:
+        with suppress(VsenseError), sensor.open(record, track=sensor.follows_tracking) as opened:
+            correction = sensor.correction_for(opened.tracked)
+            model = identify_record(sensor.setup, opened.signals, sensor.method, correction)
             found += [model.precedent] if model.precedent else []
     file.add(calibration.key, Precedents(key=key, records=tuple(found)))
-    return replace(sensor, precedents=tuple(found))
+    return tuple(found)
 
 
-def _field(
-    sensor: PreparedSensor, definition: SensorDefinition, correction: Correction | None
-) -> FieldAnchors | None:
+def _field(sensor: PreparedSensor, definition: SensorDefinition) -> FieldAnchors | None:
     if (settings := definition.tables.field) is None:
         return None
-    with definition.blamed(), located("[field]"):
+    with definition.blamed():
         if not isinstance(sensor.setup, StructuralSetup):
-            raise InputError("needs a structure, not a state-space model")
-        if correction and sensor.method.uses_fields:
-            return field_anchors(settings, sensor.setup.mechanics, correction)
-    warn("[field] is left out: it needs the default estimator, with its coloured loads.")
+            raise needs_structure("field")
+        if sensor.correction and sensor.method.uses_fields:
+            with located(setting("field")):
+                return field_anchors(settings, sensor.setup.mechanics, sensor.correction)
+    warn(
+        f"{setting('field')} is left out: it needs the default estimator, with its coloured loads."
+    )
     return None
 
 
 def _field_model(
     sensor: PreparedSensor, definition: SensorDefinition, rate: float | None
 ) -> FieldModel:
-    setup, band = sensor.setup, sensor.table.band
+    setup, band = sensor.setup, sensor.tables.records.band
     assert isinstance(setup, StructuralSetup)
     highest = setup.reduced.nominal.omega.max() / (2 * math.pi)
     with definition.blamed():
         return field_model(setup.mechanics, band[1] if band else rate / 2 if rate else highest)
+
+
+def _covariates(
+    sensor: PreparedSensor, definition: SensorDefinition, records: Sequence[Record]
+) -> tuple[str, ...]:
+    if (table := sensor.tables.monitoring) is None:
+        return ()
+    with definition.blamed():
+        return covariate_channels(
+            table, sensor.folder, sensor.tables.records, records, sensor.reader
+        )
 
 
 def _tracking(
@@ -280,23 +289,33 @@ def _tracking(
     fields: FieldModel,
     covariates: tuple[str, ...],
     records: Sequence[Record],
-    calibration: Calibrated | None,
-    stored: CalibrationFile | Calibrated | None,
-) -> PreparedSensor:
-    table, provenance = CalibrationSettings(), sensor.provenance
-    calibrator = Calibrator(
-        sensor.setup, fields, table, sensor.signals, provenance, sensor.folder, sensor.title
-    )
-    file = None
-    if isinstance(stored, CalibrationFile):
-        file = replace(stored, path=stored.path.with_name("tracking.nc"))
-    tracking = prepare_tracking(calibrator, covariates, records, calibration, file)
-    sensor = replace(sensor, tracking=tracking)
-    return (
-        replace(sensor, provenance=provenance.plus(tracked=True))
-        if sensor.follows_tracking
-        else sensor
-    )
+    file: CalibrationFile | None,
+) -> Tracking | None:
+    """About the sensor's own update if that has every kind of parameter, or else about a new one.
+
+    That is kept beside the calibration's `file`. None if no record allows an update.
+    """
+
+    def of_every_kind(calibration: Calibrated | None) -> Correction | None:
+        if calibration and calibration.update and set(calibration.update.kinds) == set(KINDS):
+            return _applied(calibration, fields, False)
+        return None
+
+    calibration, reference = sensor.calibration, of_every_kind(sensor.calibration)
+    is_own = reference is not None
+    calibrator = _calibrator(sensor, fields, CalibrationSettings())
+    for kept in (file and replace(file, path=file.path.with_name("tracking.nc")), None):
+        if reference is None:
+            with collect() as causes:
+                calibration = calibrator.calibration(records, (), kept)
+            if calibration is None:
+                fact = f"{setting('monitoring')} has no model to track the structure on."
+                warn(" ".join([fact, *causes]))
+                return None
+            reference = of_every_kind(calibration)
+    assert reference is not None and calibration is not None
+    tracker = Tracker(reference, tuple(channel.name for channel in sensor.setup.sensors))
+    return Tracking(tracker, covariates, calibration.key, is_own and reference.campaign is None)
 
 
 def _settings(tables: SensorTables) -> Json:
@@ -321,20 +340,24 @@ def _method_settings(definition: SensorDefinition, method: Method) -> Json:
 
 
 def _for_rate_of(
-    records: Sequence[Record], definition: SensorDefinition
-) -> tuple[Setup, dict[str, float]]:
+    records: Sequence[Record], definition: SensorDefinition, reader: RecordReader
+) -> tuple[Setup, float | None]:
     """A large model keeps the modes that the first readable record can show.
 
-    Every record's results depend on that rate, so it comes back as a setting.
+    Every record's results then depend on that record's rate, which comes back to three digits.
     """
-    setup = definition.checked_setup
+    setup, table = definition.checked_setup, definition.tables.records
     if not setup.depends_on_rate() or definition.tables.model.get("modes"):
-        return setup, {}
+        return setup, None
     for record in records:
         try:
-            with collect(), open_signals(record, setup, definition.tables.records) as signals:
+            with (
+                collect(),
+                reader.read(record, table, keep=True) as dataset,
+                conditioning_of(setup, table).signals(dataset, name_of(record)) as signals,
+            ):
                 rate = signals.sample_rate
         except InputError:
             continue
-        return definition.setup(rate), {"modes_for_rate": float(f"{rate:.3g}")}
-    return setup, {}
+        return definition.setup(rate), float(f"{rate:.3g}")
+    return setup, None

@@ -1,6 +1,7 @@
 """A virtual sensor: a structure, what is measured on it, and what is wanted."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import xarray as xr
@@ -8,17 +9,19 @@ import xarray as xr
 from vsense.api.channels import ChannelKeys
 from vsense.api.fit import Fit
 from vsense.api.fit_file import whole_fit
-from vsense.api.preparing import first_identified, prepare_sensor
-from vsense.api.records import AnyRecord, as_records, with_sample_rate
+from vsense.api.placing import fitted_loads
+from vsense.api.preparing import prepare_sensor
 from vsense.common.errors import InputError
-from vsense.common.messages import in_python_terms
 from vsense.common.notices import warn
 from vsense.common.plain import plain
 from vsense.common.settings import parse
+from vsense.common.terms import in_python_terms
 from vsense.definition.sensor import SensorDefinition
-from vsense.definition.tables import RecordSettings, SensorTables
+from vsense.definition.tables import SensorTables
 from vsense.placement.placing import PlacementSettings, place_sensors
 from vsense.placement.result import Placement
+from vsense.records.settings import RecordSettings
+from vsense.records.sources import AnyRecord, as_records
 from vsense.simulation.simulator import Simulation
 from vsense.simulation.true_system import TrueSystem
 from vsense.structure.structure import Structure
@@ -151,20 +154,14 @@ class VirtualSensor:
         >>> fit.R.shape
         (2, 2)
         """
-        table = with_sample_rate(self._definition.tables.records, sample_rate)
-        definition = self._definition
-        if sample_rate is not None:
-            definition = definition.with_tables(records=table)
+        definition = self._definition.at_rate(sample_rate)
+        table = definition.tables.records
         given = list(as_records(records, table).values())
         references = [] if campaign is None else list(as_records(campaign, table).values())
         sensor = prepare_sensor(definition, given, campaign=references)
-        _, identified, error = first_identified(sensor.identify_record, given)
-        if error:
-            warn(f"The noise is identified on a later record than the first: {error}")
-        fit = Fit(
-            whole_fit(identified, sensor, definition), definition.folder, (definition, sensor)
-        )
-        for message in fit.summary().warnings:
+        identified = sensor.identify_first(given).dataset(sensor.title)
+        fit = Fit(whole_fit(identified, sensor, definition), definition.folder, sensor)
+        for message in fit._identified.warnings:
             warn(message)
         return fit
 
@@ -215,7 +212,9 @@ class VirtualSensor:
         """
         settings = parse(PlacementSettings, plain({"count": count, **keys}), "place")
         named = {} if records is None else as_records(records, self._definition.tables.records)
-        return place_sensors(self._definition, settings, named)
+        return place_sensors(
+            self._definition, settings, partial(fitted_loads, self._definition, named)
+        )
 
     def __repr__(self) -> str:
         layout = vars(self._definition.tables.layout).items()

@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 
 from vsense.api.preparing import PreparedSensor
-from vsense.common.errors import RecordsFailed, VsenseError, located
+from vsense.common.errors import RecordsFailed, VsenseError
 from vsense.common.messages import without_source
-from vsense.common.notices import collect, warn
+from vsense.common.notices import warn
 from vsense.diagnostics.cross_validation import (
     ValidatedRecord,
     Validation,
     validate_sensors,
     verdicts,
 )
-from vsense.records.opening import name_of
-from vsense.results.provenance import Record, digest_of
+from vsense.records.sources import Record, name_of
+from vsense.results.provenance import digest_of
 
 
 def validate_records(
@@ -25,15 +25,15 @@ def validate_records(
     for name, record in records.items():
         source = name_of(record)
         try:
-            with collect() as warnings, located(source), sensor.signals(record) as signals:
-                sensors = validate_sensors(sensor, signals)
+            with sensor.open(record, digest_of(record, sensor.folder, name)) as opened:
+                sensors = validate_sensors(sensor, opened.signals)
         except VsenseError as error:
             errors[name] = error
             continue
         validated[name] = ValidatedRecord(
-            sensors=sensors, warnings=without_source(warnings, source)
+            sensors=sensors, warnings=without_source(opened.warnings, source)
         )
-        inputs |= digest_of(record, sensor.folder, name)
+        inputs |= opened.digest
         for message in validated[name].warnings:
             warn(f"{source}: {message}")
     if not validated:

@@ -1,58 +1,49 @@
-"""The work on one record. A job is small and picklable, so that workers can take it."""
+"""The work on one record of a folder of results: skip it if it is up to date, or else store it."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 
+from vsense.api.context import OpenRecord
+from vsense.api.fit import Fit
 from vsense.api.preparing import PreparedSensor
-from vsense.api.result import warn_of_unused
-from vsense.common.errors import InputError, located
+from vsense.common.errors import InputError
 from vsense.common.messages import without_source
-from vsense.common.notices import collect, warn
-from vsense.common.plain import Json
-from vsense.diagnostics.summarising import summarise_record
-from vsense.field.expanding import field_statistics
-from vsense.records import Signals
-from vsense.records.file_group import FileGroup, RecordSource
-from vsense.records.fingerprint import is_unseen
-from vsense.records.opening import name_of
-from vsense.results.estimates_file import Series
-from vsense.results.field_file import statistics_dataset
-from vsense.results.folder import Results, read_details
+from vsense.records.file_group import RecordSource
+from vsense.results.folder import Results
 from vsense.results.identified_file import Identified
 from vsense.results.netcdf import write_plain
-from vsense.results.provenance import Provenance, Record, digest_of
+from vsense.results.provenance import digest_of
 from vsense.results.storage import Staging
-from vsense.results.summaries import RecordDetails, RecordSummary
-from vsense.sensing.estimate import estimate_record
-from vsense.sensing.identification import Identification
+from vsense.results.up_to_date import current_details, current_identification, outdated_leftover
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Job(PreparedSensor):
-    """A prepared sensor whose results are stored.
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A sensor whose results are stored. Workers can take it.
 
     Attributes
     ----------
-    shared : one identification for all records, with the key and the warnings that it came with
+    shared : one identification for all records
     force : whether to compute again what is up to date
     """
 
+    sensor: PreparedSensor
     results: Results
     shared: Identified | None = None
     force: bool = False
 
     @property
     def stores_series(self) -> bool:
-        """Whether estimates, loads and identifications are kept, beside statistics and fatigue."""
-        return self.table.store == "all"
+        """Whether histories and identifications are kept, beside statistics and fatigue."""
+        return self.sensor.tables.records.store == "all"
 
-    def estimate_provenance(self, record: dict[str, str], identified_key: str) -> Provenance:
-        fatigue = self.fatigue and self.fatigue.model_dump(exclude_none=True)
-        tracking = {"tracking": self.tracking.settings} if self.tracking else {}
-        return self.provenance.plus(
-            record, mode=self.mode, fatigue=fatigue, identified=identified_key, **tracking
-        )
+    def identified_key(self, digest: dict[str, str]) -> str:
+        """The key of the identification that a record with these hashes is to have."""
+        return self.shared.key if self.shared else self.sensor.provenance.plus(digest).key
+
+    def result_key(self, digest: dict[str, str]) -> str:
+        sensor = self.sensor
+        return sensor.result_provenance(digest, self.identified_key(digest), sensor.mode).key
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,58 +54,39 @@ class Finished:
     skipped: bool
 
 
-def identify_file(job: Job, name: str, path: RecordSource) -> Finished:
-    """The `identify` stage of one record."""
-    provenance = job.provenance.plus(digest_of(path, job.folder))
-    with collect() as warnings, located(str(path)), Staging() as staging:
-        stored = identified = _stored(job, name, provenance.key)
-        if identified is None:
-            with job.signals(path) as signals:
-                identified = _identify(job.for_record(signals), name, signals, provenance, staging)
-    return Finished(without_source([*warnings, *identified.warnings], path), stored is not None)
+def identify_file(job: Job, name: str, source: RecordSource, keep: bool = False) -> Finished:
+    """The `identify` stage of one record. `keep` says that its estimates follow in this run."""
+    sensor, digest = job.sensor, digest_of(source, job.sensor.folder)
+    if stored := _stored(job, name, digest):
+        return Finished(without_source(stored.warnings, source), skipped=True)
+    with (
+        sensor.open(source, digest, track=sensor.follows_tracking, keep=keep) as record,
+        Staging() as staging,
+    ):
+        identified = _identify(job, name, record, staging)
+    return Finished(without_source([*record.warnings, *identified.warnings], source), skipped=False)
 
 
-def estimate_file(job: Job, name: str, record: Record, identify: bool = True) -> Finished:
+def estimate_file(job: Job, name: str, source: RecordSource, identify: bool = True) -> Finished:
     """Estimate, score and store one record.
 
     Without `identify`, the identification must be stored already.
     """
-    digest, source = digest_of(record, job.folder, name), name_of(record)
-    own = job.provenance.plus(digest)
-    identified = job.shared
+    sensor, digest, identified = job.sensor, digest_of(source, job.sensor.folder), job.shared
     if identified is None and not identify:
-        identified = _required(job, name, own.key)
-    provenance = job.estimate_provenance(digest, identified.key if identified else own.key)
-    if details := _finished(job, name, provenance.key):
-        return Finished(details.warnings, skipped=True)
-    with (
-        collect() as warnings,
-        located(source),
-        Staging() as staging,
-        job.signals(record) as signals,
-    ):
-        tracked = job.tracking.track(signals) if job.tracking else None
-        job = job.for_tracked(tracked)
-        identified = identified or _stored(job, name, own.key)
+        identified = _required(job, name, digest)
+    if not job.force:
+        key, is_own = job.result_key(digest), job.shared is None
+        if details := current_details(job.results, name, key, job.stores_series, is_own):
+            return Finished(details.warnings, skipped=True)
+    with sensor.open(source, digest, track=True) as record, Staging() as staging:
+        identified = identified or _stored(job, name, digest)
         if identified is None and job.stores_series:
-            identified = _identify(job, name, signals, own, staging)
-        identified = identified or job.identify(signals, own)
-        for message in identified.warnings:
-            warn(message)
-        if job.shared:
-            warn_of_unused(identified.model, signals)
-        unseen = is_unseen(job.calibrated_on, digest, signals)
-        summary = _estimate(job, name, signals, identified.model, provenance, staging, unseen)
-        summary = summary.updated(
-            file=next(iter(digest)), warnings=without_source(warnings, source)
-        )
-        if job.tracking:
-            summary = summary.updated(tracked=tracked, covariates=dict(signals.covariates))
-        if isinstance(record, FileGroup):
-            summary = summary.updated(files=dict(zip(record.files, digest, strict=True)))
-        # Last, because it vouches for the other files.
-        staging.json_lines(job.results.path("details", name), _details(job, provenance, summary))
-    return Finished(summary.warnings, skipped=False)
+            identified = _identify(job, name, record, staging)
+        fit = Fit._of(sensor, identified or sensor.identify(record))
+        with fit._result(record, sensor.mode, job.stores_series) as result:
+            result.write(job.results, name, staging)
+    return Finished(result.summary.warnings, skipped=False)
 
 
 def outdated_leftovers(job: Job, records: Mapping[str, RecordSource]) -> list[str]:
@@ -124,117 +96,33 @@ def outdated_leftovers(job: Job, records: Mapping[str, RecordSource]) -> list[st
     """
     stored = sorted(path.stem for path in (job.results.folder / "details").glob("*.json"))
     left = [name for name in stored if name not in records]
-    for name in left[:1] + left[-1:]:
-        with suppress(InputError, KeyError):
-            details = read_details(job.results, name)
-            record = {f: details.inputs[f] for f in details.files.values() or [details.file]}
-            identified = job.shared.key if job.shared else job.provenance.plus(record).key
-            if details.key != job.estimate_provenance(record, identified).key:
-                return [
-                    f"The results folder also holds {name!r}, which is not among the records and "
-                    f"is from other settings (records left over: {len(left)}). Delete their files, "
-                    "or choose another --out."
-                ]
-    return []
+    if (name := outdated_leftover(job.results, left, job.result_key)) is None:
+        return []
+    return [
+        f"The results folder also holds {name!r}, which is not among the records and is from other "
+        f"settings (records left over: {len(left)}). Delete their files, or choose another --out."
+    ]
 
 
-def _identify(
-    job: Job, name: str, signals: Signals, provenance: Provenance, staging: Staging
-) -> Identified:
-    identified = job.identify(signals, provenance)
-    dataset = job.identified_dataset(identified, provenance, indexed=False)
+def _identify(job: Job, name: str, record: OpenRecord, staging: Staging) -> Identified:
+    identified = job.sensor.identify(record)
     with staging.file(job.results.path("identified", name)) as temporary:
-        write_plain(dataset, temporary)
+        write_plain(identified.dataset(job.sensor.title, indexed=False), temporary)
     return identified
 
 
-def _estimate(
-    job: Job,
-    name: str,
-    signals: Signals,
-    found: Identification,
-    provenance: Provenance,
-    staging: Staging,
-    unseen: bool,
-) -> RecordSummary:
-    q = len(found.virtual)
-    with estimate_record(found, signals, job.mode) as estimates:
-        summary = summarise_record(
-            found,
-            estimates,
-            signals,
-            job.fatigue,
-            unseen,
-            job.mode,
-            is_shared=job.shared is not None,
-        )
-        for kind, columns in (("estimates", range(q)), ("loads", range(q, len(found.targets)))):
-            if not job.stores_series:
-                _remove_outdated(job, kind, name, provenance.key, staging)
-            elif columns or kind == "estimates":
-                attributes = provenance.attributes(f"{job.title}: {kind}")
-                with staging.file(job.results.path(kind, name)) as temporary:
-                    Series(estimates, signals, columns).write(temporary, attributes)
-            else:
-                staging.remove(job.results.path(kind, name))
-    if found.field is None:
-        _remove_outdated(job, "field", name, provenance.key, staging)
-        return summary
-    field = field_statistics(found, signals, job.fatigue)
-    attributes = provenance.attributes(f"{job.title}: whole field")
-    with staging.file(job.results.path("field", name)) as temporary:
-        write_plain(statistics_dataset(field, attributes), temporary)
-    return summary.updated(field=field.summary())
-
-
-def _remove_outdated(job: Job, kind: str, name: str, key: str, staging: Staging) -> None:
-    """A series of an earlier run would pass for this one's."""
-    path = job.results.path(kind, name)
-    if path.exists() and job.results.key(kind, name) != key:
-        staging.remove(path)
-        staging.remove(path.with_suffix(".csv"))
-
-
-def _details(job: Job, provenance: Provenance, summary: RecordSummary) -> Json:
-    """Without series, the settings stand only in the summary, and no whiteness table is kept."""
-    left_out = None if job.stores_series else {"optimality": {"autocorrelation"}}
-    own = summary.model_dump(by_alias=True, exclude_unset=True, exclude=left_out)
-    return provenance.as_dict() | ({} if job.stores_series else {"settings": {}}) | own
-
-
-def _finished(job: Job, name: str, key: str) -> RecordDetails | None:
-    """The stored details, if they and the files that they vouch for are up to date."""
-    try:
-        details = read_details(job.results, name)
-        # Details without a fingerprint are from when gaps counted as quiet time.
-        if job.force or details.key != key or details.fingerprint is None:
-            return None
-        if details.field and job.results.key("field", name) != key:
-            return None
-        if not job.stores_series:
-            return details
-        if not details.settings:
-            return None
-        made = {"estimates": key} | ({"loads": key} if details.loads else {})
-        if job.shared is None:
-            made["identified"] = details.settings["identified"]
-        return details if all(job.results.key(kind, name) == made[kind] for kind in made) else None
-    except (InputError, KeyError):
+def _stored(job: Job, name: str, digest: dict[str, str]) -> Identified | None:
+    if job.force:
         return None
+    return current_identification(job.results, name, job.identified_key(digest))
 
 
-def _stored(job: Job, name: str, key: str) -> Identified | None:
-    if job.force or job.results.key("identified", name) != key:
-        return None
-    return Identified.from_dataset(job.results.identified(name), name)
-
-
-def _required(job: Job, name: str, key: str) -> Identified:
-    path = job.results.path("identified", name)
-    identified = Identified.from_dataset(job.results.identified(name), path)
-    if identified.key != key:
-        raise InputError(
-            f"{path} is from other settings or files, or another version. Run `vsense identify` "
-            "again, or apply it as it is with --identified"
-        )
-    return identified
+def _required(job: Job, name: str, digest: dict[str, str]) -> Identified:
+    if identified := current_identification(job.results, name, job.identified_key(digest)):
+        return identified
+    # This says so if the file is missing or damaged.
+    job.results.identified(name)
+    raise InputError(
+        f"{job.results.path('identified', name)} is from other settings or files, or another "
+        "version. Run `vsense identify` again, or apply it as it is with --identified"
+    )

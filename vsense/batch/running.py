@@ -8,11 +8,11 @@ from functools import partial
 from vsense.batch.job import Finished, Job, estimate_file
 from vsense.batch.parallel import parallel_map
 from vsense.batch.sharing import Sent, Task, marked, on_worker
-from vsense.batch.stamps import FileStamps
 from vsense.common.errors import VsenseError
 from vsense.records.file_group import RecordSource
 from vsense.results.folder import Results
 from vsense.results.storage import clearing_leftovers
+from vsense.results.up_to_date import FileStamps
 
 
 @dataclass
@@ -38,7 +38,8 @@ def run_all(
         else:
             # A cluster's workers have a working directory of their own.
             results = Results(job.results.folder.absolute())
-            job = replace(job, folder=job.folder.absolute(), results=results)
+            sensor = replace(job.sensor, folder=job.sensor.folder.absolute())
+            job = replace(job, sensor=sensor, results=results)
             records = {name: path.absolute() for name, path in records.items()}
             finished = _on_cluster(task, job, records, scheduler)
     for (name, path), result in zip(records.items(), finished, strict=True):
@@ -55,7 +56,7 @@ def estimate_all(
     job: Job, records: Mapping[str, RecordSource], identify: bool, jobs: int, scheduler: str | None
 ) -> Outcome:
     """The `estimate` stage. Only each record's warnings come back; its details are on disk."""
-    stamps = FileStamps(job, records)
+    stamps = FileStamps(job.results, records, job.result_key({}), job.stores_series)
     fresh = {} if job.force else stamps.unchanged()
     stale = {name: path for name, path in records.items() if name not in fresh}
     outcome = run_all(partial(estimate_file, identify=identify), job, stale, jobs, scheduler)

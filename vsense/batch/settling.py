@@ -4,8 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from vsense.batch.stamps import stamp_of
-from vsense.records.file_group import RecordSource, files_of
+from vsense.records.file_group import RecordSource, files_of, stamp_of
 
 
 @dataclass

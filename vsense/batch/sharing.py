@@ -42,7 +42,7 @@ class Returned:
 
     def checked(self, job: Job, source: RecordSource) -> Finished | InputError:
         try:
-            if self.digest is None or self.digest == digest_of(source, job.folder):
+            if self.digest is None or self.digest == digest_of(source, job.sensor.folder):
                 return self.finished
         except InputError as error:
             return error
@@ -68,5 +68,5 @@ def on_worker(task: Task, job: Job, mark: Path, sent: Sent) -> Returned:
     if not mark.exists():
         raise InputError(f"the workers do not share the folder {mark.parent}. {_ADVICE}")
     is_same = Sent.of(sent.name, sent.source) == sent
-    digest = None if is_same else digest_of(sent.source, job.folder)
+    digest = None if is_same else digest_of(sent.source, job.sensor.folder)
     return Returned(task(job, sent.name, sent.source), digest)

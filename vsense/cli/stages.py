@@ -15,7 +15,8 @@ from vsense.cli.app import AsJson, EstimatorName, Jobs, Mode, Out, ProjectPath, 
 from vsense.cli.output import NOT_INDEPENDENT, print_json, print_table
 
 if TYPE_CHECKING:
-    from vsense.results.summaries import ChannelSummary, RunSummary
+    from vsense.diagnostics.channel_summary import ChannelSummary
+    from vsense.results.summaries import RunSummary
 
 Force = Annotated[bool, typer.Option("--force", help="Compute again what is up to date.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Also write the estimates as CSV.")]

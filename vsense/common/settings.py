@@ -6,6 +6,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from vsense.common.errors import InputError, suggest
+from vsense.common.terms import for_caller
 
 
 class Settings(BaseModel):
@@ -53,8 +54,6 @@ _EXPECTED = {
     "string": "text in quotes",
     "tuple": "a list in [ ]",
     "list": "a list in [ ]",
-    "dict": "a table, { key = value }",
-    "model": "a table, { key = value }",
 }
 
 
@@ -85,6 +84,8 @@ def _cause(fault: Mapping[str, Any]) -> str:
     kind, _, flaw = fault["type"].partition("_")
     if kind == "missing":
         return "this key is required"
+    if kind in ("dict", "model") and flaw == "type":
+        return "should be " + for_caller("a table, { key = value }", "a dict")
     if kind in _EXPECTED and flaw in ("type", "parsing", "from_float"):
         return f"should be {_EXPECTED[kind]}"
     cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")

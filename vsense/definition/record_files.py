@@ -7,10 +7,14 @@ from pathlib import Path
 from vsense.common.errors import InputError
 from vsense.records.file_group import RecordSource, grouped, joined
 
-_RESULT_FOLDERS = ("details", "estimates", "figures", "identified", "loads", "studies")
+_RESULT_FOLDERS = (
+    *("details", "estimates", "field", "figures", "identified"),
+    *("loads", "references", "spectra", "studies"),
+)
 _RESULT_FILES = (
-    *("calibration.nc", "statistics.csv", "statistics.nc", "report.html"),
-    *("comparison.json", "stamps.json", "summary.json", "validation.json"),
+    *("applied.nc", "calibration.nc", "field.nc", "statistics.nc", "tracking.nc"),
+    *("comparison.json", "stamps.json", "structure.json", "summary.json", "validation.json"),
+    *("statistics.csv", "report.html"),
 )
 
 

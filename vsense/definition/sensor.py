@@ -9,10 +9,13 @@ from typing import Any, Self
 from vsense.common.errors import InputError, located
 from vsense.common.plain import Json
 from vsense.common.settings import parse
+from vsense.common.terms import setting
 from vsense.definition.record_files import find_joined, find_records
 from vsense.definition.tables import SensorTables
 from vsense.estimators.registry import find
 from vsense.records.file_group import RecordSource
+from vsense.records.opening import Conditioning
+from vsense.records.settings import RecordSettings
 from vsense.results.estimates_file import check_names
 from vsense.sensing.discrete import discrete_setup
 from vsense.sensing.identify import Method
@@ -60,12 +63,20 @@ class SensorDefinition:
     def with_tables(self, **tables: Any) -> Self:
         return replace(self, tables=self.tables.model_copy(update=tables))
 
+    def at_rate(self, sample_rate: float | None) -> Self:
+        """For records without time, whose sample rate the caller gives as an argument."""
+        if sample_rate is None:
+            return self
+        return self.with_tables(records=self.tables.records.at_rate(sample_rate))
+
     @cached_property
     def checked_setup(self) -> Setup:
         """The setup for records of any rate, once the channels are known to serve."""
         with self.blamed():
             if not self.tables.sensors:
-                raise InputError("there is no sensor. Name at least one under [sensors]")
+                raise InputError(
+                    f"there is no sensor. Name at least one under {setting('sensors')}"
+                )
             check_names(list(self.tables.virtual), "virtual")
             check_names(list(self.tables.loads), "loads")
         return self.setup()
@@ -79,9 +90,9 @@ class SensorDefinition:
         with self.blamed():
             if isinstance(model, StateSpaceModel):
                 if calibration and not calibration.is_off:
-                    raise InputError("[calibration] needs a structure, not a state-space model")
+                    raise needs_structure("calibration")
                 if self.tables.monitoring:
-                    raise InputError("[monitoring] needs a structure, not a state-space model")
+                    raise needs_structure("monitoring")
                 return discrete_setup(model, layout)
             spec = self.structure.spec
             assert isinstance(spec, StructureSpec)
@@ -102,12 +113,12 @@ class SensorDefinition:
         with ExitStack() as stack:
             if not name:
                 stack.enter_context(self.blamed())
-                stack.enter_context(located("[estimator] name"))
+                stack.enter_context(located(setting("estimator.name")))
             found = find(name := name or self.estimator)
         own = {key: value for key, value in self.tables.estimator.items() if key != "name"}
         with self.blamed():
             keys = own if name == self.estimator else {}
-            options = parse(found.estimator.options, keys, f"[estimator] {name}")
+            options = parse(found.estimator.options, keys, f"{setting('estimator')} {name}")
         return Method(found.estimator, options, found.package)
 
     def campaign(self) -> list[RecordSource]:
@@ -119,8 +130,23 @@ class SensorDefinition:
                 find_joined(self.folder, p, table.joined[p]) for p in patterns if p in table.joined
             ]
             others = [pattern for pattern in patterns if pattern not in table.joined]
-            found = find_records(self.folder, others, table.group_by, "[calibration] records")
+            key = setting("calibration.records")
+            found = find_records(self.folder, others, table.group_by, key)
         return [*found.values(), *named]
+
+
+def needs_structure(table: str) -> InputError:
+    return InputError(f"{setting(table)} needs a structure, not a state-space model")
+
+
+def conditioning_of(setup: Setup, table: RecordSettings) -> Conditioning:
+    """How records are turned into the signals of a setup's channels."""
+    return Conditioning(
+        channels=setup.channels,
+        table=table,
+        model_rate=setup.own_sample_rate(),
+        lowest_frequency=setup.slowest_motion(),
+    )
 
 
 def definition_from(tables: Json, folder: Path, path: Path | None = None) -> SensorDefinition:

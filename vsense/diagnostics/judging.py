@@ -7,12 +7,12 @@ from typing import cast
 import numpy as np
 
 from vsense.common.samples import Array
+from vsense.diagnostics.channel_summary import ChannelSummary
 from vsense.diagnostics.grading import Cause, Verdict, verdict_of
 from vsense.diagnostics.health import DOUBTS, unseen_static
 from vsense.diagnostics.likeness import UNLIKE, departure
 from vsense.diagnostics.verdict import Optimality, OptimalitySummary
 from vsense.records import Signals
-from vsense.results.summaries import ChannelSummary
 from vsense.sensing.channel_units import unit_size
 from vsense.sensing.error_spectrum import error_spectrum
 from vsense.sensing.identification import Identification

@@ -1,22 +1,18 @@
-"""From a record's estimates to its summary: statistics, scores, fatigue and diagnostics."""
+"""From a record's estimates to each channel's statistics, scores, fatigue and intervals."""
 
 import numpy as np
 
 from vsense.common.notices import warn
-from vsense.common.plain import plain
-from vsense.common.samples import Array, read, spans
+from vsense.common.samples import Array, spans
+from vsense.common.terms import setting
 from vsense.diagnostics.bounding import DRAWS, IntervalTally
+from vsense.diagnostics.channel_summary import ChannelSummary
 from vsense.diagnostics.gaps import Gaps
-from vsense.diagnostics.innovations import test_innovations
-from vsense.diagnostics.judging import optimality_summary, record_verdicts
-from vsense.diagnostics.references import copied_references, reference_of
+from vsense.diagnostics.references import reference_of
 from vsense.diagnostics.scores import Scorer
 from vsense.fatigue.damage import Fatigue, FatigueSettings
 from vsense.fatigue.totals import figures_of
-from vsense.kalman.steady import Mode
 from vsense.records import Channel, Signals
-from vsense.records.fingerprint import fingerprint
-from vsense.results.summaries import ChannelSummary, RecordSummary
 from vsense.sensing.channel_units import unit_of, unit_size
 from vsense.sensing.estimate import Estimates
 from vsense.sensing.identification import Identification
@@ -25,57 +21,7 @@ from vsense.sensing.posterior import Posterior
 _OUTSIZED = 3.0
 
 
-def summarise_record(
-    found: Identification,
-    estimates: Estimates,
-    signals: Signals,
-    fatigue: FatigueSettings | None,
-    is_unseen: bool,
-    mode: Mode = "smoothed",
-    is_shared: bool = False,
-) -> RecordSummary:
-    """`is_unseen` says that calibration has not used this record's references, and `is_shared`
-    that the identification may be of another record."""
-    tests = test_innovations(found, estimates)
-    posterior = Posterior.of(found, estimates, signals, mode)
-    channels = summarise_channels(found, estimates, signals, fatigue, posterior)
-    verdicts = record_verdicts(found, signals, channels, posterior, tests, is_shared)
-    channels = {name: entry.updated(verdict=verdicts[name]) for name, entry in channels.items()}
-    optimality = optimality_summary(found, tests, channels) if tests else None
-    if optimality and optimality.grade == "mistuned" and not found.wiener:
-        warn(optimality.verdict)
-    _warn_of_outsized(found, signals, channels)
-    copied = copied_references(signals)
-    for name, entry in channels.items():
-        if entry.nrmse is not None:
-            channels[name] = entry.updated(independent=is_unseen and name not in copied)
-    summary = RecordSummary(
-        start=_start(signals),
-        fingerprint=fingerprint(signals),
-        samples=signals.time.shape[0],
-        sample_rate=signals.sample_rate,
-        duration=signals.length / signals.sample_rate,
-        channels=channels,
-        dropped=dict(signals.dropped),
-        optimality=optimality,
-        estimator=found.estimator,
-        diagnostics=plain(found.diagnostics),
-        sources=list(found.sources),
-        loads=[load.name for load in found.loads],
-    )
-    if found.wiener:
-        summary = summary.updated(load_fields=True)
-    return summary.updated(alignment=signals.alignment) if signals.alignment else summary
-
-
-def _start(signals: Signals) -> str | None:
-    first = read(signals.time, slice(0, 1))
-    if first.dtype.kind != "M":
-        return None
-    return str(first[0].astype("datetime64[us]")) + "Z" * signals.is_utc
-
-
-def _warn_of_outsized(
+def warn_of_outsized(
     found: Identification, signals: Signals, channels: dict[str, ChannelSummary]
 ) -> None:
     """Noise that is taken for a force which the sensors barely feel shakes its own place hard."""
@@ -197,5 +143,6 @@ class _ChannelTally:
 def _stress_per_unit(channel: Channel, fatigue: FatigueSettings) -> float | None:
     modulus = {"stress": 1.0, "strain": fatigue.youngs_modulus}.get(channel.quantity or "")
     if fatigue.curve and channel.quantity == "strain" and modulus is None:
-        warn(f"{channel.name!r} is a strain, so its damage needs [fatigue] youngs_modulus.")
+        needed = setting("fatigue.youngs_modulus")
+        warn(f"{channel.name!r} is a strain, so its damage needs {needed}.")
     return modulus and modulus * unit_size(channel)

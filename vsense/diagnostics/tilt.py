@@ -9,7 +9,7 @@ from vsense.common.notices import collect
 from vsense.common.samples import read
 from vsense.records import Signals
 from vsense.records.opening import Conditioning
-from vsense.results.provenance import Record
+from vsense.records.sources import Record
 from vsense.structure import MechanicalModel
 
 # Hz. Below this, g times the tilt of a tower of up to 150 m outweighs its acceleration.

@@ -1,9 +1,9 @@
 """A virtual channel's verdict and intervals over all the records of a run."""
 
+from vsense.diagnostics.channel_summary import ChannelSummary, ChannelTotal
 from vsense.diagnostics.grading import VerdictSum
 from vsense.diagnostics.intervals import Intervals, IntervalSum
 from vsense.fatigue.damage import FatigueSettings
-from vsense.results.summaries import ChannelSummary, ChannelTotal
 
 
 class ChannelSum:

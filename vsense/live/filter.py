@@ -22,9 +22,8 @@ from vsense.live.samples import Intake
 from vsense.live.settled import Settled
 from vsense.live.stream import Memory, Stream
 from vsense.records import Channel
-from vsense.results import identified_file
 from vsense.results.estimates_file import variables_of
-from vsense.results.folder import open_result
+from vsense.results.identified_file import AnyFit, fit_dataset, from_dataset
 from vsense.sensing.channel_units import unit_size
 
 _SHORTEST_MEMORY = 10
@@ -38,8 +37,8 @@ class Live:
 
     Parameters
     ----------
-    identified : xarray.Dataset or path
-        The result of `vsense.identify`, its file, or a saved fit.
+    identified : Fit, xarray.Dataset or path
+        A fit, the result of `vsense.identify`, or the file of either.
     mode : {"predicted", "filtered", "smoothed"}, optional
         By default "smoothed" with a lag, and else "filtered".
     lag : int
@@ -66,7 +65,7 @@ class Live:
 
     def __init__(
         self,
-        identified: str | os.PathLike[str] | xr.Dataset,
+        identified: AnyFit,
         *,
         mode: str | None = None,
         lag: int = 0,
@@ -74,9 +73,9 @@ class Live:
         memory: float = 100.0,
         loads: bool = False,
     ) -> None:
-        source = "the identified model" if isinstance(identified, xr.Dataset) else identified
-        self._identified = dataset = _loaded(identified)
-        self._found = found = identified_file.from_dataset(dataset, source)
+        dataset, source = fit_dataset(identified)
+        self._identified = dataset
+        self._found = found = from_dataset(dataset, source)
         checked = check_mode(mode or ("smoothed" if lag else "filtered"))
         _check_lag(lag, checked, len(found.states) * len(found.targets))
         if not isinstance(memory, Real) or not 0 < memory < math.inf:
@@ -248,14 +247,6 @@ class Live:
                 f"levels: {name!r} is {level!r}. Give a number, or a number and its drift a second"
             )
         return value, drift
-
-
-def _loaded(identified: str | os.PathLike[str] | xr.Dataset) -> xr.Dataset:
-    """In memory, and without the state that a saved filter has beside its identification."""
-    if not isinstance(identified, xr.Dataset):
-        with open_result(Path(identified), "vsense identify") as dataset:
-            return _loaded(dataset)
-    return identified.drop_vars("live_state", errors="ignore").compute().copy(deep=True)
 
 
 def _check_lag(lag: object, mode: str, values_a_sample: int) -> None:

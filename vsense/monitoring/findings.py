@@ -1,6 +1,9 @@
 """What monitoring has found, as `summary.json` holds it."""
 
+from dataclasses import dataclass
 from typing import Literal
+
+import xarray as xr
 
 from vsense.common.typed import Result
 
@@ -48,3 +51,12 @@ class MonitoringSummary(Result):
     waiting: str | None = None
     false_alarm_rate: float
     detectable: dict[str, float] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Monitored:
+    """What `Fit.monitor` gives: the alarms, what they rest on, and each record's statistics."""
+
+    alarms: list[Alarm]
+    summary: MonitoringSummary
+    statistics: xr.Dataset

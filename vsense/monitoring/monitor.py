@@ -2,28 +2,40 @@
 
 from array import array
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from vsense.common.plain import to_json
 from vsense.common.samples import Array
 from vsense.common.shelf import Shelf
+from vsense.common.terms import setting
 from vsense.common.typed import Result
 from vsense.monitoring.alarms import AlarmRaiser, TrackedRecord
 from vsense.monitoring.findings import Alarm, MonitoringSummary
 from vsense.monitoring.settings import MonitoringSettings
 from vsense.monitoring.tracked import Subject, Tracked
 from vsense.records.covariates import DatedColumn
-from vsense.results.statistics import Statistics
-from vsense.results.summaries import RecordSummary
 
 # Of a longer baseline so many records serve, evenly spread.
 _MOST_IN_BASELINE = 500
 # A covariate is extrapolated beyond this share of its range in the baseline.
 _MARGIN = 0.25
 _LATEST = 5
+
+
+class MonitoredRecord(Protocol):
+    """What monitoring reads of a record's summary."""
+
+    start: str | None
+    duration: float
+    tracked: Tracked | None
+    covariates: dict[str, float]
+
+    @property
+    def start_time(self) -> np.datetime64: ...
 
 
 class _Waiting(Result):
@@ -41,29 +53,31 @@ class Findings:
 
 
 class Monitor:
-    """Takes the records in any order. They wait on disk, and their figures go to `statistics`."""
+    """Takes the records in any order, and lets them wait on disk.
+
+    `put(row, column, value)` writes a figure of a record into the run's statistics.
+    """
 
     def __init__(
         self,
         table: MonitoringSettings,
         subjects: Sequence[Subject],
         columns: Mapping[str, DatedColumn],
-        statistics: Statistics,
+        put: Callable[[int, tuple[str, str, str], float], None],
     ) -> None:
         self._table, self._subjects, self._columns = table, subjects, columns
-        self._statistics, self._waiting = statistics, Shelf(_Waiting, "the tracked records")
+        self._put, self._waiting = put, Shelf(_Waiting, "the tracked records")
         self._rows, self._starts = array("q"), array("q")
         self._untested = 0
         self._lacking = dict.fromkeys(table.covariates, 0)
 
-    def add(self, name: str, record: RecordSummary) -> None:
-        """The record that the statistics have just been given."""
-        row, values = len(self._statistics) - 1, []
+    def add(self, row: int, name: str, record: MonitoredRecord) -> None:
+        values = []
         for covariate in self._table.covariates:
             value = record.covariates.get(covariate, np.nan)
             if covariate in self._columns and record.start:
                 value = self._columns[covariate].mean(record.start_time, record.duration)
-            self._statistics.put(row, ("covariate_mean", "covariate", covariate), value)
+            self._put(row, ("covariate_mean", "covariate", covariate), value)
             self._lacking[covariate] += bool(np.isnan(value))
             values.append(value)
         if record.tracked is None or np.isnan(values).any():
@@ -81,18 +95,19 @@ class Monitor:
             untested=self._untested,
             false_alarm_rate=table.false_alarm_rate,
         ).with_every_key()
+        subject = setting("monitoring")
         warnings = [
-            f"[monitoring] tests no record that lacks the covariate {name!r}, and {count} do."
+            f"{subject} tests no record that lacks the covariate {name!r}, and {count} do."
             for name, count in self._lacking.items()
             if count
         ]
         for position in in_baseline:
-            self._statistics.put(self._rows[position], ("in_baseline", "", ""), 1)
+            self._put(self._rows[position], ("in_baseline", "", ""), 1)
         if fault or not len(later):
             waiting = (
                 fault or f"no record comes after the baseline, which has {len(in_baseline)} so far"
             )
-            warnings += [f"[monitoring] can raise no alarm, as {fault}."] * bool(fault)
+            warnings += [f"{subject} can raise no alarm, as {fault}."] * bool(fault)
             return Findings(summary.updated(waiting=waiting), [], warnings)
         baseline = list(self._records(in_baseline[:: -(-len(in_baseline) // _MOST_IN_BASELINE)]))
         raiser, known = (
@@ -110,7 +125,7 @@ class Monitor:
             alarms += raiser.add(record)
             latest.append(record)
             extrapolated += bool((np.abs(record.covariates - middle) > reach).any())
-            self._statistics.put(self._rows[position], ("alarm_level", "", ""), raiser.level)
+            self._put(self._rows[position], ("alarm_level", "", ""), raiser.level)
         summary = summary.updated(
             tested=len(later), extrapolated=extrapolated, detectable=raiser.detectable(latest)
         )

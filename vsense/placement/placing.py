@@ -1,7 +1,7 @@
 """From a sensor's definition, and a record if there is one, to the best layout of sensors."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count as counting
 from typing import Annotated
@@ -9,23 +9,19 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from vsense.api.preparing import first_identified, prepare_sensor
-from vsense.common.errors import InputError, VsenseError, suggest
-from vsense.common.notices import collect, warn
+from vsense.common.errors import InputError, suggest
 from vsense.common.samples import Array
 from vsense.common.settings import Settings, listed
+from vsense.common.terms import setting
 from vsense.definition.sensor import SensorDefinition
 from vsense.noise.field_likelihood import RecordFit
 from vsense.placement.expected_error import ExpectedError
 from vsense.placement.result import ErrorByCount, PlacedSensor, Placement, project_lines
 from vsense.placement.scenarios import expected_error
 from vsense.placement.search import best_addition, best_layout, by_worth
-from vsense.results.calibration_file import CalibrationFile
-from vsense.results.provenance import Record
 from vsense.sensing.correction import Correction
 from vsense.sensing.field_model import Mechanics, field_model
 from vsense.sensing.further_channels import FurtherChannels
-from vsense.sensing.refining import fit_fields
 from vsense.sensing.structural import StructuralSetup
 from vsense.sensing.tables import Instrumentation, Places, Quantity, Response
 from vsense.structure import MechanicalModel, rows_of_channel
@@ -51,7 +47,7 @@ class PlacementSettings(Settings):
 
 
 @dataclass(frozen=True, eq=False)
-class _Knowledge:
+class KnownLoads:
     """What is known of the structure and its loads. `reach` is in rad/s."""
 
     mechanics: Mechanics
@@ -64,21 +60,23 @@ class _Knowledge:
 def place_sensors(
     definition: SensorDefinition,
     settings: PlacementSettings,
-    records: Mapping[str, Record],
-    stored: CalibrationFile | None = None,
+    from_records: Callable[[], KnownLoads | None],
     sample_rate: float | None = None,
 ) -> Placement:
-    """`sample_rate` is that of the records to come, if their own table does not give it."""
+    """The best layout, for the loads that `from_records` finds, or else for white ones.
+
+    `sample_rate` is that of the records to come, if their own table does not give it.
+    """
     tables, model = definition.tables, definition.model
     with definition.blamed():
         if not isinstance(model, MechanicalModel):
             raise InputError("sensors are placed on a structure, not on a state-space model")
         if not tables.virtual:
-            raise InputError("there is nothing to estimate. Name a channel under [virtual]")
+            table = setting("virtual")
+            raise InputError(f"there is nothing to estimate. Name a channel under {table}")
         names = _kept_names(tables.sensors, settings)
         candidates = _candidates(model, tables.layout, names, settings)
-    known = _from_records(definition, records, stored) if records and tables.sensors else None
-    known = known or _assumed(definition, tables.records.sample_rate or sample_rate)
+    known = from_records() or _assumed(definition, tables.records.sample_rate or sample_rate)
     own, fields = {**tables.sensors, **tables.virtual}, known.correction.fields
     with definition.blamed():
         rows = (rows_of_channel(model, c.at, str(c.quantity), is_sensor=True) for c in candidates)
@@ -202,32 +200,7 @@ def _candidates(
     return list(distinct.values())
 
 
-def _from_records(
-    definition: SensorDefinition, records: Mapping[str, Record], stored: CalibrationFile | None
-) -> _Knowledge | None:
-    def fitted(name: str) -> tuple[RecordFit, tuple[float, float] | None]:
-        assert sensor.correction
-        with sensor.signals(records[name]) as signals:
-            usable = [c.name for c in sensor.setup.sensors if c.name in signals.sd]
-            return fit_fields(sensor.correction, signals, usable), signals.band
-
-    try:
-        with collect():
-            plain = definition.with_tables(estimator={}, field=None)
-            sensor = prepare_sensor(plain, list(records.values()), stored=stored)
-            name, found, _ = first_identified(fitted, records)
-    except VsenseError as error:
-        warn(f"The sensors are placed without a record, as none can be used: {error}")
-        return None
-    assert isinstance(sensor.setup, StructuralSetup) and sensor.correction
-    fit, band = found
-    low, high = 2 * np.pi * np.array(band or (0, np.inf))
-    omega = fit.record.data.omega
-    reach = max(low, omega[0]), min(high, omega[-1])
-    return _Knowledge(sensor.setup.mechanics, sensor.correction, reach, fit, name)
-
-
-def _assumed(definition: SensorDefinition, sample_rate: float | None) -> _Knowledge:
+def _assumed(definition: SensorDefinition, sample_rate: float | None) -> KnownLoads:
     setup = definition.setup(sample_rate)
     assert isinstance(setup, StructuralSetup)
     omega = setup.reduced.nominal.omega
@@ -238,11 +211,11 @@ def _assumed(definition: SensorDefinition, sample_rate: float | None) -> _Knowle
     low = low or _LOWEST * min(omega[0], high)
     with definition.blamed():
         if low >= high:
-            raise InputError("[records] band lies above half the sample rate")
+            raise InputError(f"{setting('records.band')} lies above half the sample rate")
         fields = field_model(setup.mechanics, high / (2 * math.pi))
     correction, table = Correction.none(fields), definition.tables.calibration
     if not (table and table.is_off):
         model = fields.candidates.model(_UNCERTAIN)
         mean = np.zeros(len(model.parameters))
         correction = replace(correction, model=model, mean=mean, covariance=model.covariance)
-    return _Knowledge(setup.mechanics, correction, (low, high))
+    return KnownLoads(setup.mechanics, correction, (low, high))

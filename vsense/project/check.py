@@ -8,7 +8,8 @@ from vsense.common.errors import InputError, located
 from vsense.common.messages import without_source
 from vsense.common.notices import collect, warn
 from vsense.common.plain import Json, plain
-from vsense.definition.tables import NO_CALIBRATION, RecordSettings
+from vsense.definition.sensor import conditioning_of
+from vsense.definition.tables import NO_CALIBRATION
 from vsense.diagnostics.checking import (
     Check,
     CheckedRecord,
@@ -19,12 +20,12 @@ from vsense.diagnostics.checking import (
     describe_record,
 )
 from vsense.diagnostics.tilt import tilt_warnings
-from vsense.project.preparing import Folder, prepare, results_of
-from vsense.project.project import Project, load_project
-from vsense.project.single import ProjectSource, simulate
+from vsense.project.in_memory import simulate
+from vsense.project.preparing import Folder, prepare_for, results_of
+from vsense.project.project import Project, ProjectSource, load_project
 from vsense.records.file_group import RecordSource, files_of
-from vsense.records.opening import Conditioning, open_signals
-from vsense.results.provenance import Record
+from vsense.records.settings import RecordSettings
+from vsense.records.sources import Record
 from vsense.sensing.correction import Correction, is_updated
 from vsense.sensing.setup import Setup
 from vsense.structure import MechanicalModel
@@ -147,14 +148,11 @@ def _check_record(
 ) -> CheckedRecord:
     # Frequencies that a calibration is about to correct are no error.
     is_final = is_updated(correction) or (project.tables.calibration or NO_CALIBRATION).is_off
-    with (
-        collect() as warnings,
-        located(name),
-        open_signals(record, setup, project.tables.records, name) as signals,
-    ):
+    conditioning = conditioning_of(setup, project.tables.records)
+    with collect() as warnings, located(name), conditioning.open(record, name) as signals:
         checked = describe_record(setup, signals, correction, frequencies=is_final)
         if isinstance(model := project.structure.model, MechanicalModel):
-            warnings += tilt_warnings(model, Conditioning.of(setup, project.tables.records), record)
+            warnings += tilt_warnings(model, conditioning, record)
     return checked.updated(warnings=without_source(warnings + checked.warnings, name))
 
 
@@ -164,10 +162,10 @@ def _as_run(
     """The setup, and its correction if one is stored: a first calibration can take minutes."""
     if not (results_of(project, out).folder / "calibration.nc").exists():
         project = project.with_tables(calibration=NO_CALIBRATION)
-    prepared = prepare(project, out, estimator, record=first)
-    for message in prepared.job.warnings:
+    sensor = prepare_for(project, [first], out, estimator)
+    for message in sensor.warnings:
         warn(message)
-    return prepared.job.setup, prepared.job.correction
+    return sensor.setup, sensor.correction
 
 
 @contextmanager

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from vsense.common.errors import MethodError, located
+from vsense.common.errors import InputError, MethodError
 from vsense.common.messages import without_source
-from vsense.common.notices import collect, warn
+from vsense.common.notices import warn
 from vsense.diagnostics.checking import admit_record
 from vsense.diagnostics.comparison import (
     HELD_OUT,
@@ -17,13 +17,12 @@ from vsense.diagnostics.comparison import (
 )
 from vsense.diagnostics.references import copied_references
 from vsense.estimators.registry import installed
-from vsense.project.preparing import Folder, prepare
-from vsense.project.project import Project, chosen_records, load_project
-from vsense.project.single import ProjectSource
+from vsense.project.preparing import Folder, prepare_chosen, results_of
+from vsense.project.project import Project, ProjectSource, load_project
 from vsense.records.fingerprint import is_unseen
+from vsense.records.sources import AnyRecord, name_of
 from vsense.report.comparison import comparison_figure
-from vsense.report.style import save_figure
-from vsense.results.provenance import digest_of
+from vsense.report.style import png_of
 from vsense.results.storage import Staging
 from vsense.sensing.identify import Method
 
@@ -32,7 +31,7 @@ def compare(
     project: ProjectSource,
     out: Folder = None,
     *,
-    record: str | None = None,
+    record: AnyRecord | None = None,
     estimators: Sequence[str] | None = None,
     mode: str = "smoothed",
 ) -> xr.Dataset:
@@ -46,8 +45,8 @@ def compare(
         A project's directory or its .toml file, or what `load_project` gives.
     out : path, optional
         The folder of results; by default `results` in the project.
-    record : str, optional
-        The name of one of the project's records; by default the first.
+    record : str, Dataset, DataFrame, dict of arrays or pathlib.Path, optional
+        The name of one of the project's records, or another record; by default the first.
     estimators : sequence of str, optional
         Those to compare with the baselines; by default all.
     mode : {"smoothed", "filtered", "predicted"}
@@ -75,37 +74,39 @@ def compare(
     """
     project = load_project(project)
     methods = methods_of(project, [estimators] if isinstance(estimators, str) else estimators)
-    prepared = prepare(project, out, mode=mode)
-    job = prepared.job
-    ((name, path),) = chosen_records(prepared.records, record, 1).items()
-    inputs = digest_of(path, job.folder)
-    with collect() as warnings, located(str(path)), job.signals(path) as signals:
-        warnings += admit_record(job.setup, signals, job.correction)
-        rows = compare_methods(job, signals, methods)
+    sensor, chosen = prepare_chosen(project, record, 1, out, None, mode)
+    if len(chosen) > 1:
+        raise InputError(f"compare takes one record, and the list has {len(chosen)}")
+    ((name, source),) = chosen.items()
+    with sensor.open(source) as opened:
+        signals, inputs, warnings = opened.signals, opened.digest, opened.warnings
+        warnings += admit_record(sensor.setup, signals, sensor.correction)
+        rows = compare_methods(sensor, signals, methods)
         copied = copied_references(signals)
-        unseen = is_unseen(job.calibrated_on, inputs, signals)
+        unseen = is_unseen(sensor.calibrated_on, inputs, signals)
+    path = name_of(source)
     for label, row in rows.items():
         rows[label] = row.updated(warnings=[text for text in row.warnings if text not in warnings])
     own = without_source(warnings, path)
-    for message in (*job.warnings, *(f"{path}: {message}" for message in own)):
+    for message in (*sensor.warnings, *(f"{path}: {message}" for message in own)):
         warn(message)
     if all(row.failure for row in rows.values()):
         causes = dict.fromkeys(str(row.failure) for row in rows.values())
         raise MethodError("\n  ".join([f"{path}: every method failed:", *causes]))
     options = {label: method.options.model_dump(mode="json") for label, method in methods.items()}
     content = Comparison(
-        **job.provenance.plus(inputs, mode=job.mode, methods=options).as_dict(),
-        title=job.title,
+        **sensor.provenance.plus(inputs, mode=sensor.mode, methods=options).as_dict(),
+        title=sensor.title,
         record=name,
-        mode=job.mode,
+        mode=sensor.mode,
         held_out=HELD_OUT,
         independent=unseen and not copied,
-        warnings=[*job.warnings, *own],
+        warnings=[*sensor.warnings, *own],
         methods=rows,
     )
-    dataset, folder = comparison_dataset(content), job.results.folder
+    dataset, folder = comparison_dataset(content), results_of(project, out).folder
     with Staging() as staging:
-        save_figure(comparison_figure(dataset), folder / "figures" / "comparison.png", staging)
+        staging.binary(folder / "figures" / "comparison.png", png_of(comparison_figure(dataset)))
         staging.json(folder / "comparison.json", content)
     return dataset
 

@@ -1,14 +1,15 @@
 """Where a project's sensors should go."""
 
 from collections.abc import Sequence
+from functools import partial
 
+from vsense.api.placing import fitted_loads
 from vsense.common.settings import parse
 from vsense.placement.placing import PlacementSettings, place_sensors
 from vsense.placement.result import Placement
 from vsense.project.preparing import Folder, results_of
-from vsense.project.project import load_project
-from vsense.project.single import ProjectSource
-from vsense.results.calibration_file import CalibrationFile
+from vsense.project.project import ProjectSource, load_project
+from vsense.results.up_to_date import CalibrationFile
 
 
 def place(
@@ -62,4 +63,4 @@ def place(
     records = project.records() if project.present_records() else {}
     simulation = project.tables.simulation
     rate = simulation.sample_rate if simulation else None
-    return place_sensors(project, settings, records, stored, rate)
+    return place_sensors(project, settings, partial(fitted_loads, project, records, stored), rate)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from vsense.api.sensor import VirtualSensor
-from vsense.common.errors import InputError, suggest
+from vsense.common.errors import InputError
 from vsense.common.settings import parse
 from vsense.definition.record_files import find_joined, find_records, matching_files
 from vsense.definition.sensor import SensorDefinition
@@ -79,7 +79,10 @@ class Project(SensorDefinition):
         ]
 
 
-def load_project(source: str | os.PathLike[str] | Project) -> Project:
+ProjectSource = str | os.PathLike[str] | Project
+
+
+def load_project(source: ProjectSource) -> Project:
     """Read a project from its directory or its `.toml` file.
 
     Parameters
@@ -98,6 +101,11 @@ def load_project(source: str | os.PathLike[str] | Project) -> Project:
     """
     if isinstance(source, Project):
         return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            "a project is its directory, its .toml file or what `load_project` gives, not "
+            f"{type(source).__name__}"
+        )
     path = Path(source)
     path = path / "project.toml" if path.is_dir() else path
     if not path.is_file():
@@ -182,16 +190,3 @@ def _named(paths: list[Path]) -> dict[str, Path]:
 
 def _repeated(names: list[str]) -> list[str]:
     return [name for name, count in Counter(map(str.casefold, names)).items() if count > 1]
-
-
-def chosen_records(
-    records: Mapping[str, RecordSource], name: str | None, most: int
-) -> dict[str, RecordSource]:
-    """The record of that name or file name, or else the first `most`."""
-    if name is None:
-        return dict(list(records.items())[:most])
-    by_file = [key for key, path in records.items() if path.match(name or "/")]
-    if name not in records and len(by_file) != 1:
-        raise InputError(f"there is no record {name!r}. {suggest(name, records)}")
-    key = name if name in records else by_file[0]
-    return {key: records[key]}

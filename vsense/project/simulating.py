@@ -1,15 +1,15 @@
 """Writing a project's simulated records, and telling when they are out of date."""
 
-import json
 from pathlib import Path
 
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
-from vsense.common.plain import Json, to_json
 from vsense.project.project import Project
+from vsense.records.opening import is_simulated
 from vsense.results.folder import open_result
-from vsense.results.provenance import is_simulated
+from vsense.results.provenance import Provenance
 from vsense.results.storage import Staging
+from vsense.results.up_to_date import changed_inputs, changed_tables
 from vsense.simulation.true_system import SIMULATED_FROM
 
 _MOST_CHECKED = 8
@@ -19,7 +19,7 @@ def write_records(project: Project, folder: Path | None = None) -> list[Path]:
     """Write the records where the project looks for them, or in `folder`."""
     paths = _paths(project, folder)
     for path in filter(Path.exists, paths):
-        if _simulated_attributes(path) is None:
+        if _simulated_from(path) is None:
             raise InputError(
                 f"{path} is not a simulated record, so it is kept. Choose another --out"
             )
@@ -49,16 +49,13 @@ def write_missing_records(project: Project) -> None:
 
 def _changed_since(path: Path, project: Project) -> str:
     """What differs between the project and that which simulated a record, if one did."""
-    attributes = _simulated_attributes(path)
-    if attributes is None:
+    if (then := _simulated_from(path)) is None:
         return ""
     now = project.true_system.provenance
-    then, settings = json.loads(attributes["settings"]), json.loads(to_json(now.settings))
-    changed = [f"[{name}]" for name in SIMULATED_FROM if then.get(name) != settings.get(name)]
-    if "records" in settings and settings["records"] != then.get("records"):
+    changed = [f"[{name}]" for name in changed_tables(then.settings, now.settings, SIMULATED_FROM)]
+    if "records" in now.settings and changed_tables(then.settings, now.settings, ["records"]):
         changed.append("[records] sample_rate")
-    files = json.loads(attributes["inputs"])
-    changed += [name for name, digest in now.inputs.items() if files.get(name, digest) != digest]
+    changed += [name for name in changed_inputs(then.inputs, now.inputs) if name in then.inputs]
     return " and ".join(changed)
 
 
@@ -77,12 +74,12 @@ def _paths(project: Project, folder: Path | None) -> list[Path]:
     return [project.folder / pattern.replace("*", name, 1) for name in names]
 
 
-def _simulated_attributes(path: Path) -> Json | None:
-    """Those of a record that vsense has simulated, or None for any other file."""
+def _simulated_from(path: Path) -> Provenance | None:
+    """What vsense has simulated a record from, or None for any other file."""
     if path.suffix != ".nc":
         return None
     try:
         with open_result(path, "vsense simulate") as dataset:
-            return dataset.attrs if is_simulated(dataset.attrs) else None
+            return Provenance.of(dataset.attrs) if is_simulated(dataset) else None
     except InputError:
         return None

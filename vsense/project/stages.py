@@ -1,39 +1,29 @@
 """The main job, and its stages."""
 
-import os
-from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import closing
 
-from vsense.batch.job import identify_file, outdated_leftovers
+from vsense.batch.job import Job
 from vsense.batch.parallel import check_workers
-from vsense.batch.running import Outcome, estimate_all, report_skipped, run_all
-from vsense.batch.summary import write_summary
-from vsense.common.errors import InputError, RecordsFailed, suggest
-from vsense.common.notices import warn
-from vsense.project.preparing import (
-    Folder,
-    Prepared,
-    identify_once,
-    prepare,
-    results_of,
-    with_identification,
-)
-from vsense.project.project import Project, load_project
+from vsense.batch.stages import estimate_stage, identify_stage
+from vsense.common.errors import InputError, suggest
+from vsense.project.preparing import Folder, prepare, results_of
+from vsense.project.project import Project, ProjectSource, load_project
 from vsense.results.folder import Results
-from vsense.results.provenance import Provenance, Record
+from vsense.results.identified_file import AnyFit
+from vsense.results.provenance import Provenance
 
 STAGES = ("identify", "estimate", "report")
-_MOST_WARNINGS = 30
 
 
 def run(
-    project: str | os.PathLike[str] | Project,
+    project: ProjectSource,
     out: Folder = None,
     *,
     stages: Sequence[str] = STAGES,
     estimator: str | None = None,
     mode: str = "smoothed",
-    identified: Record | None = None,
+    identified: AnyFit | None = None,
     force: bool = False,
     csv: bool = False,
     jobs: int = 1,
@@ -53,8 +43,8 @@ def run(
     estimator : str, optional
         The name of one to use in place of the project's.
     mode : {"smoothed", "filtered", "predicted"}
-    identified : xarray.Dataset or path, optional
-        An identification or a saved fit, to apply to every record.
+    identified : Fit, xarray.Dataset or path, optional
+        A fit, an identification, or the file of either, to apply to every record.
     force : bool
         Compute again even what is up to date.
     csv : bool
@@ -81,7 +71,7 @@ def run(
     """
     project = load_project(project)
     stages = check_options(project, out, stages, csv, jobs, scheduler)
-    results, outcome = results_of(project, out), Outcome()
+    results, failure = results_of(project, out), None
     if "identify" in stages or "estimate" in stages:
         if "identify" not in stages and identified is None:
             stored = _stored_estimator(project, results)
@@ -91,26 +81,13 @@ def run(
                     "the same --out, or `vsense run` for all stages"
                 )
             estimator = estimator or stored
-        prepared = prepare(project, out, estimator, mode, force)
-        if "estimate" in stages:
-            prepared = with_identification(prepared, identified)
-            prepared = prepared.warned(*outdated_leftovers(prepared.job, prepared.records))
-            job = prepared.job
-            outcome = estimate_all(job, prepared.records, "identify" in stages, jobs, scheduler)
-            _finish(prepared, outcome)
-            failed = {name: str(error) for name, error in outcome.failed.items()}
-            clashes = write_summary(job, project.tables, prepared.records, failed)
-            for message in clashes.warnings:
-                warn(message)
-            for name, error in clashes.refused.items():
-                outcome.failed[name] = error
-                del outcome.done[name]
-        elif prepared.job.table.identify == "once":
-            prepared, name, finished = identify_once(prepared)
-            _finish(prepared, Outcome({name: finished}))
-        else:
-            outcome = run_all(identify_file, prepared.job, prepared.records, jobs, scheduler)
-            _finish(prepared, outcome)
+        sensor, records = prepare(project, out, estimator, mode, force)
+        job, workers = Job(sensor, results, force=force), (jobs, scheduler)
+        with closing(sensor.reader):
+            if "estimate" in stages:
+                failure = estimate_stage(job, records, identified, "identify" in stages, *workers)
+            else:
+                failure = identify_stage(job, records, *workers)
     if {"estimate", "report"} & set(stages) and (
         csv or any(results.folder.glob("estimates/*.csv"))
     ):
@@ -118,11 +95,13 @@ def run(
 
         update_csv_files(results, create=csv)
     if "report" in stages:
+        from vsense.project.upgrading import complete_results
         from vsense.report import write_report
 
+        complete_results(project, results)
         write_report(project, results)
-    if outcome.failed:
-        raise _failure(outcome)
+    if failure:
+        raise failure
     return results
 
 
@@ -145,31 +124,6 @@ def check_options(
     if csv and project.tables.records.store == "statistics":
         raise InputError('--csv exports the estimates, which need [records] store = "all"')
     return stages
-
-
-def _finish(prepared: Prepared, outcome: Outcome) -> None:
-    """Pass on the warnings, and the fault if no record is left."""
-    messages, sharing = list(prepared.job.warnings), defaultdict(list)
-    for name, finished in outcome.done.items():
-        for message in finished.warnings:
-            sharing[message].append(prepared.records[name])
-    for message, (path, *others) in sharing.items():
-        where = f"{path}{f' and {len(others)} more' if others else ''}"
-        messages.append(message if message.startswith(where) else f"{where}: {message}")
-    for message in messages[:_MOST_WARNINGS]:
-        warn(message)
-    if len(messages) > _MOST_WARNINGS:
-        warn(f"{len(messages) - _MOST_WARNINGS} more warnings are stored with the results.")
-    report_skipped(outcome)
-    if not outcome.done:
-        raise next(iter(outcome.failed.values())) if len(outcome.failed) == 1 else _failure(outcome)
-
-
-def _failure(outcome: Outcome) -> RecordsFailed:
-    """With the least expected fault as its cause, so that --debug shows where that arose."""
-    failure = RecordsFailed(outcome.failed, len(outcome.done))
-    failure.__cause__ = min(outcome.failed.values(), key=lambda fault: fault.status)
-    return failure
 
 
 def _stored_estimator(project: Project, results: Results) -> str | None:

@@ -14,10 +14,9 @@ from vsense.common.notices import warn
 from vsense.common.plain import plain
 from vsense.common.settings import parse
 from vsense.definition.tables import NO_CALIBRATION
-from vsense.project.preparing import Folder, prepare, results_of
-from vsense.project.project import Project, load_project, project_from_table
-from vsense.project.single import ProjectSource
-from vsense.report.style import save_figure
+from vsense.project.preparing import Folder, prepare_for, results_of
+from vsense.project.project import Project, ProjectSource, load_project, project_from_table
+from vsense.report.style import png_of
 from vsense.results.storage import Staging
 from vsense.sensing.identify import Method
 from vsense.studies.experiment import Experiment
@@ -126,7 +125,7 @@ def study(
         with staging.file(path) as temporary:
             dataset.to_netcdf(temporary, engine="netcdf4")
         for name, figure in draw_study(dataset).items():
-            save_figure(figure, path.with_name(f"{name}.png"), staging)
+            staging.binary(path.with_name(f"{name}.png"), png_of(figure))
     return dataset
 
 
@@ -149,19 +148,16 @@ def experiment_of(
     methods, system = {label: _method(project, label) for label in labels}, project.true_system
     seed = system.table.seed if seed is None else seed
     first = system.record(0, seed)
-    job = prepare(
-        project.with_tables(calibration=project.tables.calibration or NO_CALIBRATION),
-        out,
-        mode=mode,
-        record=first,
-    ).job
-    for message in job.warnings:
+    # Without a table of its own, a study keeps the model as it is.
+    as_asked = project.with_tables(calibration=project.tables.calibration or NO_CALIBRATION)
+    sensor = prepare_for(as_asked, [first], out, mode=mode)
+    for message in sensor.warnings:
         warn(message)
     if any(signal.envelope for signal in system.simulator.signals):
         warn("A simulated signal has an envelope. The true covariances are those at its peak.")
-    with job.signals(first) as signals:
+    with sensor.signals(first) as signals:
         truth = true_identification(system.simulator, system.table.samples, signals.band)
-    return Experiment(system, job, project.tables.study, methods, truth, seed)
+    return Experiment(system, sensor, project.tables.study, methods, truth, seed)
 
 
 def study_file(kind: str, project: Project, out: Folder) -> Path:

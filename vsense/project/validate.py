@@ -9,11 +9,11 @@ from vsense.diagnostics.cross_validation import (
     check_two_sensors,
     validation_dataset,
 )
-from vsense.project.preparing import Folder, prepare
-from vsense.project.project import chosen_records, load_project
-from vsense.project.single import ProjectSource
+from vsense.project.preparing import Folder, prepare_chosen, results_of
+from vsense.project.project import ProjectSource, load_project
+from vsense.records.sources import AnyRecord
 from vsense.report.comparison import validation_figure
-from vsense.report.style import save_figure
+from vsense.report.style import png_of
 from vsense.results.storage import Staging
 
 _MOST_RECORDS = 3
@@ -23,7 +23,7 @@ def validate(
     project: ProjectSource,
     out: Folder = None,
     *,
-    record: str | None = None,
+    record: AnyRecord | None = None,
     estimator: str | None = None,
     mode: str = "smoothed",
 ) -> xr.Dataset:
@@ -37,8 +37,8 @@ def validate(
         A project's directory or its .toml file, or what `load_project` gives.
     out : path, optional
         The folder of results; by default `results` in the project.
-    record : str, optional
-        The name of one of the project's records; by default the first three.
+    record : str, Dataset, DataFrame, dict of arrays or pathlib.Path, optional
+        The name of one of the project's records, or another record; by default the first three.
     estimator : str, optional
         The name of one to use in place of the project's.
     mode : {"smoothed", "filtered", "predicted"}
@@ -76,14 +76,13 @@ def validate(
     project = load_project(project)
     with project.blamed():
         check_two_sensors(len(project.tables.sensors))
-    prepared = prepare(project, out, estimator, mode)
-    job, chosen = prepared.job, chosen_records(prepared.records, record, _MOST_RECORDS)
-    for message in job.warnings:
+    sensor, chosen = prepare_chosen(project, record, _MOST_RECORDS, out, estimator, mode)
+    for message in sensor.warnings:
         warn(message)
-    content, faults = validate_records(job, chosen)
-    dataset, folder = validation_dataset(content), job.results.folder
+    content, faults = validate_records(sensor, chosen)
+    dataset, folder = validation_dataset(content), results_of(project, out).folder
     with Staging() as staging:
-        save_figure(validation_figure(dataset), folder / "figures" / "validation.png", staging)
+        staging.binary(folder / "figures" / "validation.png", png_of(validation_figure(dataset)))
         staging.json(folder / "validation.json", content)
     if faults:
         raise RecordsFailed(faults, len(content.records))

@@ -1,7 +1,6 @@
 """Following a folder into which a logger keeps writing."""
 
 import math
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -16,7 +15,7 @@ from vsense.common.errors import InputError, RecordsFailed, VsenseError
 from vsense.common.notices import collect, warn
 from vsense.kalman.steady import check_mode
 from vsense.project.preparing import Folder, results_of
-from vsense.project.project import Project, load_project
+from vsense.project.project import Project, ProjectSource, load_project
 from vsense.project.simulating import write_missing_records
 from vsense.project.stages import STAGES, check_options, run
 from vsense.records.file_group import RecordSource
@@ -37,7 +36,7 @@ class _Settled(Project):
 
 
 def watch(
-    project: str | os.PathLike[str] | Project,
+    project: ProjectSource,
     out: Folder = None,
     *,
     settle: float = 5.0,

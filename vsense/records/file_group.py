@@ -40,6 +40,17 @@ def files_of(source: RecordSource) -> list[Path]:
     return list(source.files.values()) if isinstance(source, FileGroup) else [source]
 
 
+def stamp_of(path: Path, latest: float = float("inf")) -> tuple[int, ...] | None:
+    """A file's size, times and inode, or None if it is absent or was written after `latest`."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    if status.st_mtime > latest:
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
 def joined(name: str, paths: Sequence[Path], labels: Sequence[str] = ()) -> RecordSource:
     """One record of these files. Without distinct `labels`, their names serve."""
     if len(paths) == 1:

@@ -1,23 +1,64 @@
 """From a record, in a file or in memory, to conditioned signals."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Self
 
 import xarray as xr
 
+from vsense.common.notices import collect, warn
 from vsense.common.typed import Result
-from vsense.definition.tables import RecordSettings
+from vsense.io.records import ReadHints, read_record
 from vsense.io.records.joining import in_zone
-from vsense.io.records.record import read_record
-from vsense.records import Channel, Signals
-from vsense.records.channels import locate
+from vsense.records.channels import Channel, locate
 from vsense.records.conditioning import condition
 from vsense.records.covariates import channel_means
-from vsense.records.file_group import FileGroup
-from vsense.results.provenance import Record
-from vsense.sensing.setup import Setup
+from vsense.records.file_group import FileGroup, RecordSource, files_of, stamp_of
+from vsense.records.settings import RecordSettings
+from vsense.records.signals import Signals
+from vsense.records.sources import Record, name_of
+
+SIMULATED_TITLE = ": simulated record"
+
+
+class RecordReader:
+    """Reads records, and can keep one for its next use.
+
+    A run may need its first record before that record's turn, for the sample rate or for an
+    identification that all records share. The record is then not read a second time.
+    """
+
+    def __init__(self) -> None:
+        self._kept: tuple[object, xr.Dataset, list[str]] | None = None
+
+    @contextmanager
+    def read(self, record: Record, hints: ReadHints, keep: bool = False) -> Iterator[xr.Dataset]:
+        if isinstance(record, xr.Dataset):
+            yield in_zone(record, hints.time_zone)
+            return
+        # A file that has changed since it was kept is another record.
+        state = [(path, stamp_of(path)) for path in files_of(record)]
+        if self._kept and self._kept[0] == state:
+            (_, dataset, warnings), self._kept = self._kept, None
+        else:
+            dataset, warnings = _read(record, hints)
+        for message in warnings:
+            warn(message)
+        if keep and self._kept is None:
+            self._kept = state, dataset, warnings
+            yield dataset
+        else:
+            with dataset:
+                yield dataset
+
+    def close(self) -> None:
+        if self._kept:
+            self._kept[1].close()
+        self._kept = None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """Open files cannot travel, so a worker gets a reader that has kept nothing."""
+        return RecordReader, ()
 
 
 class Conditioning(Result):
@@ -28,53 +69,44 @@ class Conditioning(Result):
     model_rate: float | None
     lowest_frequency: float | None
 
-    @classmethod
-    def of(cls, setup: Setup, table: RecordSettings) -> Self:
-        return cls(
-            channels=setup.channels,
-            table=table,
-            model_rate=setup.own_sample_rate(),
-            lowest_frequency=setup.slowest_motion(),
-        )
+    @contextmanager
+    def open(self, record: Record, source: str | None = None) -> Iterator[Signals]:
+        """Read and condition a record's channels. `source` names it in messages."""
+        with (
+            RecordReader().read(record, self.table) as dataset,
+            self.signals(dataset, source or name_of(record)) as signals,
+        ):
+            yield signals
 
     @contextmanager
-    def open(
-        self, record: Record, source: str | None = None, covariates: Sequence[str] = ()
+    def signals(
+        self, dataset: xr.Dataset, source: str, covariates: Sequence[str] = ()
     ) -> Iterator[Signals]:
-        """Read and condition a record's channels. `source` names it in messages."""
-        with ExitStack() as stack:
-            if not isinstance(record, xr.Dataset):
-                source = source or str(record)
-                files = record.files if isinstance(record, FileGroup) else record
-                record = stack.enter_context(read_record(files, self.table))
-            else:
-                record = in_zone(record, self.table.time_zone)
-            signals = stack.enter_context(
-                condition(
-                    record,
-                    self.channels,
-                    source=source or name_of(record),
-                    sample_rate=self.table.sample_rate or self.model_rate,
-                    band=self.table.band,
-                    lowest_frequency=self.lowest_frequency,
-                )
-            )
+        """Condition the channels of a record that has been read."""
+        with condition(
+            dataset,
+            self.channels,
+            source=source,
+            sample_rate=self.table.sample_rate or self.model_rate,
+            band=self.table.band,
+            lowest_frequency=self.lowest_frequency,
+        ) as signals:
             yield replace(
                 signals,
-                channels=tuple(_with_unit(record, c) for c in signals.channels),
-                covariates=channel_means(record, covariates, source or name_of(record)),
+                channels=tuple(_with_unit(dataset, channel) for channel in signals.channels),
+                covariates=channel_means(dataset, covariates, source),
             )
 
 
-def open_signals(
-    record: Record, setup: Setup, table: RecordSettings, source: str | None = None
-) -> AbstractContextManager[Signals]:
-    return Conditioning.of(setup, table).open(record, source)
+def is_simulated(dataset: xr.Dataset) -> bool:
+    """Whether vsense has simulated the record."""
+    return str(dataset.attrs.get("title")).endswith(SIMULATED_TITLE)
 
 
-def name_of(record: Record) -> str:
-    """How a message names a record."""
-    return "the record" if isinstance(record, xr.Dataset) else str(record)
+def _read(source: RecordSource, hints: ReadHints) -> tuple[xr.Dataset, list[str]]:
+    with collect() as warnings:
+        dataset = read_record(source.files if isinstance(source, FileGroup) else source, hints)
+    return dataset, warnings
 
 
 def _with_unit(record: xr.Dataset, channel: Channel) -> Channel:

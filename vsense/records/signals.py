@@ -137,3 +137,24 @@ class Signals:
     def _stack(self, columns: Sequence[Callable[[slice], Array]], dtype: type) -> Samples:
         stack = _Columns(columns, (self.length, len(columns)), np.dtype(dtype))
         return stack[:] if self.length * len(columns) <= 16 * CHUNK else stack
+
+
+@dataclass(frozen=True, eq=False)
+class Unfilled:
+    """Some channels of a record in SI, with their means, and with NaN where they are missing."""
+
+    signals: Signals
+    names: Sequence[str]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.signals.length, len(self.names)
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        block = np.empty((len(range(self.signals.length)[rows]), len(self.names)))
+        for column, name in enumerate(self.names):
+            trace = self.signals._traces[name]
+            block[:, column] = trace.values[rows] + self.signals.mean[name]
+            if trace.missing_count:
+                block[trace.missing(rows), column] = np.nan
+        return block

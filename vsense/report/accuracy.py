@@ -7,9 +7,9 @@ from statistics import fmean
 
 import numpy as np
 
+from vsense.diagnostics.channel_summary import ChannelSummary
 from vsense.diagnostics.cross_validation import HiddenSensor
 from vsense.report.stored import StoredRun
-from vsense.results.summaries import ChannelSummary
 
 _LARGE_MEAN = 0.3
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vsense.report.charts import ZoomPlot
-from vsense.report.style import WIDTH, new_figure, save_figure
+from vsense.report.style import WIDTH, new_figure, png_of
 from vsense.results.storage import Staging
 
 _INDEX = "index.json"
@@ -102,14 +102,14 @@ class Answer:
 
 
 class Gallery:
-    """The folder of figures. Its index tells the report's own files from any others in it."""
+    """The report's figures, as PNG images by their file names."""
 
-    def __init__(self, folder: Path, staging: Staging) -> None:
-        self._folder, self._staging = folder, staging
+    def __init__(self) -> None:
+        self._images: dict[str, bytes] = {}
         self._captions: dict[str, str] = {}
 
     def add(self, name: str, figure: Figure, caption: str) -> Picture:
-        """Save a figure under a name that every file system takes."""
+        """Draw a figure, under a name that every file system takes."""
         letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
         stem = re.sub(r"[^a-z0-9_]+", "-", letters.lower())[:100].strip("-")
         file, count = f"{stem}.png", 1
@@ -117,19 +117,21 @@ class Gallery:
             count += 1
             file = f"{stem}-{count}.png"
         self._captions[file] = caption
-        image = save_figure(figure, self._folder / file, self._staging).read_bytes()
+        self._images[file] = image = png_of(figure)
         return Picture(base64.b64encode(image).decode(), caption, figure.get_figwidth() / WIDTH)
 
-    def finish(self) -> None:
-        """Write the index, and drop the figures that only an earlier report had."""
+    def write(self, folder: Path, staging: Staging) -> None:
+        """With an index, by which the next report tells its own earlier figures from any others."""
+        for file, image in self._images.items():
+            staging.binary(folder / file, image)
         try:
-            earlier = json.loads((self._folder / _INDEX).read_text(encoding="utf-8"))
+            earlier = json.loads((folder / _INDEX).read_text(encoding="utf-8"))
         except (OSError, ValueError):
             earlier = {}
-        for path in self._folder.glob("*.png") if isinstance(earlier, dict) else ():
+        for path in folder.glob("*.png") if isinstance(earlier, dict) else ():
             if path.name in earlier and path.name not in self._captions:
-                self._staging.remove(path)
-        self._staging.json(self._folder / _INDEX, self._captions)
+                staging.remove(path)
+        staging.json(folder / _INDEX, self._captions)
 
 
 def panels(

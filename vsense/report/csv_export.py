@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.samples import Samples, read, spans
-from vsense.report.series import Columns, columns_of, open_columns
+from vsense.results.columns import Columns, columns_of, open_columns
 from vsense.results.folder import Results, read_summary
 from vsense.results.statistics import as_cell
 from vsense.results.storage import Staging
+from vsense.results.up_to_date import is_older
 
 _ROWS = 1 << 13
 
@@ -55,7 +56,7 @@ def update_csv_files(results: Results, create: bool) -> None:
         source = results.path("estimates", record)
         path = source.with_suffix(".csv")
         if path.exists() and source.exists():
-            if path.stat().st_mtime_ns <= source.stat().st_mtime_ns:
+            if is_older(path, source):
                 export_csv(source, path)
         elif create:
             export_csv(source, path)

@@ -48,8 +48,7 @@ def _banners(stored: StoredRun) -> list[str]:
             which = f"Of {count:,} records, {listed(stored.simulated)} "
             which += "is" if simulated == 1 else "are"
         banners.append(f"{which} simulated, not measured on a real structure.")
-    changes = [f"the project file has changed in {listed(stored.changed)}"] * bool(stored.changed)
-    if changes := changes + [stored.no_setup] * bool(stored.no_setup):
+    if changes := stored.outdated:
         banners.append(
             f"These results are out of date: {', and '.join(changes)}. The report shows the "
             "earlier run; “vsense run” renews it."
@@ -58,7 +57,7 @@ def _banners(stored: StoredRun) -> list[str]:
 
 
 def _scope(stored: StoredRun) -> str:
-    tables, records = stored.project.tables, stored.records
+    tables, records = stored.tables, stored.records
     total = duration(sum(record.duration for record in records.values()))
     sources = f"{counted(len(tables.sensors), 'sensor')} ({listed(tables.sensors)})"
     if tables.inputs:

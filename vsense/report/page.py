@@ -7,9 +7,9 @@ from importlib.resources import files
 import jinja2
 
 from vsense.common.errors import InputError
-from vsense.common.notices import collect
 from vsense.definition.sensor import SensorDefinition
 from vsense.report.blocks import Block, Gallery, Notice, PageSection, Subheading, Text
+from vsense.report.choice import chosen_records
 from vsense.report.overview import overview
 from vsense.report.scripts import scripts
 from vsense.report.sections import checks, estimates, fit, loads, origin
@@ -20,7 +20,6 @@ from vsense.report.sections.histories import PAGE_SAMPLES
 from vsense.report.sections.scores import scores
 from vsense.report.sections.structure import structure
 from vsense.report.sections.trends import trends
-from vsense.report.shown import chosen_records, open_shown
 from vsense.report.stored import StoredRun, read_stored
 from vsense.report.wording import BLANK
 from vsense.results.folder import Results
@@ -46,20 +45,20 @@ def write_report(project: SensorDefinition, results: Results) -> None:
     >>> from vsense.report import write_report
     >>> write_report(vsense.load_project("chain"), vsense.Results("chain/results"))
     """
-    write_page(read_stored(project, results))
-
-
-def write_page(stored: StoredRun) -> None:
-    results = stored.results
-    # Reading the model and the records again repeats warnings that the summary has.
-    with collect(), Staging() as staging:
-        gallery = Gallery(results.folder / "figures", staging)
-        sections = _sections(stored, gallery)
-        gallery.finish()
-        page = _template().render(
-            title=stored.title, overview=overview(stored), sections=sections, scripts=scripts()
-        )
+    page, gallery = render_page(read_stored(project, results))
+    with Staging() as staging:
+        gallery.write(results.folder / "figures", staging)
         staging.text(results.report, page)
+
+
+def render_page(stored: StoredRun) -> tuple[str, Gallery]:
+    """The page, and the figures that are in it."""
+    gallery = Gallery()
+    sections = _sections(stored, gallery)
+    page = _template().render(
+        title=stored.title, overview=overview(stored), sections=sections, scripts=scripts()
+    )
+    return page, gallery
 
 
 def _sections(stored: StoredRun, gallery: Gallery) -> list[PageSection]:
@@ -90,8 +89,8 @@ def _sections(stored: StoredRun, gallery: Gallery) -> list[PageSection]:
 
 
 def _record_blocks(stored: StoredRun, gallery: Gallery) -> list[list[Block]]:
-    """The three sections that show single records. Each record is opened once for all."""
-    if stored.project.tables.records.store == "statistics":
+    """The three sections that show single records. Each result is opened once for all."""
+    if stored.tables.records.store == "statistics":
         return [[Text(_ONLY_STATISTICS)], [], []]
     sections: list[list[Block]] = [
         estimates.introduction(stored),
@@ -105,7 +104,7 @@ def _record_blocks(stored: StoredRun, gallery: Gallery) -> list[list[Block]]:
         parts: list[list[Block]]
         with ExitStack() as stack:
             try:
-                shown = stack.enter_context(open_shown(stored, name))
+                shown = stack.enter_context(stored.shown(name))
             except InputError:
                 parts = [[Notice(_NOT_STORED)]] * len(sections)
             else:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from vsense.common.errors import InputError
 from vsense.common.units import si_factor
+from vsense.diagnostics.channel_summary import ChannelSummary
 from vsense.report.stored import StoredRun
-from vsense.results.summaries import ChannelSummary
 
 # In the order in which they bear on a structure's safety.
 _SI_UNITS = {

@@ -15,10 +15,10 @@ from vsense.common.samples import CHUNK, Array, Samples, floats, read
 from vsense.fatigue.damage import Histogram
 from vsense.report import style
 from vsense.report.axis_marks import density_axes, label, legend, log_axis, time_axis
-from vsense.report.series import Computed, unit_in
-from vsense.report.spectra import seconds, welch
 from vsense.report.style import literal
 from vsense.report.thinning import BINS, thin, thin_band
+from vsense.results.columns import Computed, unit_in
+from vsense.results.spectra import seconds, welch
 
 BOUND = 1.96
 _MARKERS = "os^Dv<>P"

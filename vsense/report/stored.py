@@ -1,39 +1,39 @@
-"""The stored results that a report is made from, and whether their sources are still the same."""
+"""The results that a report is made from. It opens no record and builds no model."""
 
-import json
 import os
 import re
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import Generic, TypeVar
 
-import netCDF4
 import xarray as xr
 
-from vsense.common.errors import InputError, VsenseError
-from vsense.common.messages import python_terms
-from vsense.common.notices import collect
-from vsense.common.plain import to_json
+from vsense.common.errors import InputError
+from vsense.common.terms import for_caller
 from vsense.definition.sensor import SensorDefinition, definition_from
+from vsense.definition.tables import SensorTables
+from vsense.diagnostics.channel_summary import ChannelSummary
 from vsense.diagnostics.comparison import Comparison
 from vsense.diagnostics.cross_validation import Validation
-from vsense.records.file_group import FileGroup, RecordSource
+from vsense.field.statistics import FieldStatistics
 from vsense.report.wording import listed, unit_text
+from vsense.results.field_file import read_statistics
 from vsense.results.folder import Results, read_json, read_summary
-from vsense.results.provenance import altered, is_simulated
-from vsense.results.summaries import ChannelSummary, RecordSummary, RunSummary
+from vsense.results.run import RunResult
+from vsense.results.shown import ShownRecord, open_shown
+from vsense.results.sketch import SKETCH_FILE, ModelSketch
+from vsense.results.summaries import RecordSummary, RunSummary
 from vsense.results.summary_file import by_channel
-from vsense.sensing.setup import Setup
+from vsense.results.up_to_date import altered, changed_inputs, changed_tables, is_of_run
 
 _JUDGED_TABLES = ("model", "sensors", "inputs", "loads", "records", "calibration")
 _TABLED_RECORDS = 200
-_SAMPLED_FILES = 50
 
-
+OpenShown = Callable[[str], AbstractContextManager[ShownRecord]]
 Judged = TypeVar("Judged", Validation, Comparison)
 
 
@@ -47,26 +47,27 @@ class Judgement(Generic[Judged]):
 
 @dataclass(frozen=True, eq=False)
 class StoredRun:
-    """A folder of results.
+    """The results of a run. What a folder lacks, or holds from another run, is None.
 
     Attributes
     ----------
-    project : as it was when the results were made
-    setup : its model, or None for the reason `no_setup`
-    changed : the tables in which the project file has changed since
-    in_memory : the records that have no file
-    is_project : false for a fit's report, whose reader has no project file and no commands
+    tables : the settings as they were when the results were made
+    folder : the project's, which messages should not show
+    shown : opens one record's result by its name
+    outdated : how the project has changed since
     """
 
     title: str
-    results: Results
     summary: RunSummary = field(repr=False)
-    project: SensorDefinition
-    setup: Setup | None
-    no_setup: str
-    changed: list[str]
-    in_memory: Mapping[str, xr.Dataset]
-    is_project: bool
+    tables: SensorTables
+    folder: Path
+    shown: OpenShown
+    sketch: ModelSketch | None
+    statistics: xr.Dataset | None
+    whole_field: FieldStatistics | None
+    validation: Judgement[Validation] | None = None
+    comparison: Judgement[Comparison] | None = None
+    outdated: Sequence[str] = ()
 
     @property
     def records(self) -> Mapping[str, RecordSummary]:
@@ -81,12 +82,12 @@ class StoredRun:
     @property
     def tabled_note(self) -> str:
         note = f"These are the first {_TABLED_RECORDS} of {len(self.records):,} records."
-        note += " All are in summary.json." * self.is_project
+        note += for_caller(" All are in summary.json.", "")
         return note * (len(self.records) > _TABLED_RECORDS)
 
     @property
     def band(self) -> tuple[float, float] | None:
-        return self.project.tables.records.band
+        return self.tables.records.band
 
     @property
     def sample_rate(self) -> float:
@@ -110,16 +111,13 @@ class StoredRun:
         return groups
 
     def place(self, at: str) -> str:
-        is_length = self.project.tables.model["kind"] == "beam" and not at.strip()[-1:].isalpha()
+        is_length = self.tables.model["kind"] == "beam" and not at.strip()[-1:].isalpha()
         return f"{at} m" if is_length else at
 
     def where(self, channel: str) -> str:
         """A virtual channel's place, or nothing if its name says it."""
-        entry = self.project.tables.virtual[channel]
+        entry = self.tables.virtual[channel]
         return "" if entry.where() == channel else entry.where(self.place)
-
-    def in_users_terms(self, message: str) -> str:
-        return message if self.is_project else python_terms(message)
 
     def without_folder(self, message: str) -> str:
         """A client has no use for the folders of the machine that made the results."""
@@ -129,96 +127,75 @@ class StoredRun:
 
     @cached_property
     def _folders(self) -> tuple[str, str]:
-        return str(self.project.folder.resolve()), str(self.project.folder)
-
-    def path(self, record: str) -> Path:
-        return self.project.folder / self.records[record].file
-
-    def source(self, record: str) -> RecordSource:
-        """The record's file, or all its files."""
-        files = {k: self.project.folder / file for k, file in self.records[record].files.items()}
-        return FileGroup(record, files) if files else self.path(record)
+        return str(self.folder.resolve()), str(self.folder)
 
     @cached_property
     def simulated(self) -> list[str]:
-        """The records that vsense has simulated. One that is gone counts if the project can.
-
-        Opening a file is slow, so an even sample of many stands for all if it is of one kind.
-        """
-        can, names = "simulation" in self.summary.settings["project"], list(self.records)
-
-        def is_made(name: str) -> bool:
-            if name in self.in_memory:
-                return is_simulated(self.in_memory[name].attrs)
-            return _is_simulated(self.path(name), can)
-
-        kinds = set(map(is_made, [*names[:: -(-len(names) // _SAMPLED_FILES)], names[-1]]))
-        return names * kinds.pop() if len(kinds) == 1 else list(filter(is_made, names))
-
-    @cached_property
-    def validation(self) -> Judgement[Validation] | None:
-        return self._judgement(Validation, "validate", (*_JUDGED_TABLES, "estimator", "mode"))
-
-    @cached_property
-    def comparison(self) -> Judgement[Comparison] | None:
-        return self._judgement(Comparison, "compare", (*_JUDGED_TABLES, "virtual"))
-
-    def _judgement(
-        self, kind: type[Judged], command: str, tables: tuple[str, ...]
-    ) -> Judgement[Judged] | None:
-        path = self.results.folder / f"{kind.__name__.lower()}.json"
-        if not path.exists():
-            return None
-        try:
-            content = kind.read(read_json(path, f"vsense {command}"), path)
-        except InputError:
-            return Judgement(None, f"{path.name} cannot be read")
-        inputs, settings = self.summary.inputs, self.summary.settings
-        other = [name for name, digest in content.inputs.items() if inputs.get(name) != digest]
-        other += [key for key in tables if content.settings.get(key) != settings.get(key)]
-        cause = f"it differs from these results in {listed(other)}"
-        return Judgement(content, cause if other else "")
+        """The records that vsense has simulated."""
+        return [name for name, record in self.records.items() if record.is_simulated]
 
 
-def read_stored(
-    project: SensorDefinition, results: Results, in_memory: Mapping[str, xr.Dataset] | None = None
+def run_in_memory(
+    run: RunResult, tables: SensorTables, folder: Path, shown: OpenShown
 ) -> StoredRun:
-    """A fit gives `in_memory`, even if it is empty, and a project does not."""
-    summary = read_summary(results)
-    then = summary.settings["project"]
-    now = json.loads(to_json(project.tables.model_dump(mode="json", exclude_unset=True)))
-    tables = [key for key in {**then, **now} if key not in ("title", "format")]
-    changed = [f"[{key}]" for key in tables if then.get(key) != now.get(key)]
-    # The model's own warnings are in the summary already.
-    with collect():
-        as_run = definition_from(then, project.folder, project.path) if changed else project
-        setup, no_setup = _setup(as_run, summary)
+    summary = run.summary
     return StoredRun(
-        project.title,
-        results,
-        summary,
-        as_run,
-        setup,
-        no_setup,
-        changed,
-        in_memory or {},
-        is_project=in_memory is None,
+        summary.title, summary, tables, folder, shown, run.sketch, run.table, run.field
     )
 
 
-def _setup(project: SensorDefinition, summary: RunSummary) -> tuple[Setup | None, str]:
+def read_stored(project: SensorDefinition, results: Results) -> StoredRun:
+    """Of the project this takes only the title, and whether it has changed since the run."""
+    summary = read_summary(results)
+    now = project.tables.model_dump(mode="json", exclude_unset=True)
+    then = summary.settings["project"]
+    tables = [key for key in {**then, **now} if key not in ("title", "format")]
+    changed = [f"[{key}]" for key in changed_tables(then, now, tables)]
+    as_run = definition_from(then, project.folder) if changed else project
+    outdated = [f"the project file has changed in {listed(changed)}"] if changed else []
+    # Results outlive their files, so only one that is there with other content outdates them.
+    present = [path for path in as_run.structure.files if path.exists()]
+    causes = filter(None, (altered(path, project.folder, summary.inputs) for path in present))
+    outdated += [f"the model's file {cause}" for cause in islice(causes, 1)]
+    statistics = whole_field = None
+    with suppress(InputError):
+        statistics = results.statistics
+    with suppress(InputError):
+        dataset = results.field()
+        whole_field = read_statistics(dataset) if is_of_run(dataset.attrs, summary) else None
+    return StoredRun(
+        title=project.title,
+        summary=summary,
+        tables=as_run.tables,
+        folder=project.folder,
+        shown=partial(open_shown, results, summary),
+        sketch=read_sketch(results, summary),
+        statistics=statistics,
+        whole_field=whole_field,
+        validation=_judgement(results, summary, Validation, ("estimator", "mode")),
+        comparison=_judgement(results, summary, Comparison, ("virtual",)),
+        outdated=outdated,
+    )
+
+
+def read_sketch(results: Results, summary: RunSummary) -> ModelSketch | None:
+    with suppress(InputError):
+        content = read_json(path := results.folder / SKETCH_FILE, "vsense run")
+        if is_of_run(content, summary):
+            return ModelSketch.read(content, path)
+    return None
+
+
+def _judgement(
+    results: Results, summary: RunSummary, kind: type[Judged], own_tables: tuple[str, ...]
+) -> Judgement[Judged] | None:
+    path = results.folder / f"{kind.__name__.lower()}.json"
+    if not path.exists():
+        return None
     try:
-        for path in project.structure.files:
-            if cause := altered(path, project.folder, summary.inputs):
-                return None, f"the model's file {cause}"
-        return project.setup(next(iter(summary.records.values())).sample_rate), ""
-    except VsenseError as error:
-        return None, f"the model cannot be read ({error})"
-
-
-def _is_simulated(path: Path, if_gone: bool) -> bool:
-    if path.suffix != ".nc":
-        return False
-    with suppress(OSError), netCDF4.Dataset(path) as file:
-        return is_simulated(file.__dict__)
-    return if_gone and not path.exists()
+        content = kind.read(read_json(path, "vsense"), path)
+    except InputError:
+        return Judgement(None, f"{path.name} cannot be read")
+    other = changed_inputs(summary.inputs, content.inputs)
+    other += changed_tables(summary.settings, content.settings, _JUDGED_TABLES + own_tables)
+    return Judgement(content, f"it differs from these results in {listed(other)}" if other else "")

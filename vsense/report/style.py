@@ -1,8 +1,8 @@
 """The look of every figure: its colours, its text, and how it is made and saved."""
 
+import io
 import re
 import warnings
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +12,6 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 from vsense.report.margins import FixedMargins
-from vsense.results.storage import Staging
 
 # Okabe and Ito (2008), which stay apart under every common kind of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -70,8 +69,7 @@ def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
     return ("\u200b" if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
 
-def save_figure(figure: Figure, path: Path, staging: Staging) -> Path:
-    """Write a figure as a PNG file. Returns its temporary name."""
+def png_of(figure: Figure) -> bytes:
     canvas = FigureCanvasAgg(figure)
     with warnings.catch_warnings():
         # A script that the font lacks is drawn as boxes; the page has the text in full.
@@ -83,6 +81,6 @@ def save_figure(figure: Figure, path: Path, staging: Staging) -> Path:
     palette = np.reshape(image.getpalette() or [], (-1, 3))
     palette[(palette > 250).all(1)] = 255
     image.putpalette(palette.astype(np.uint8).tobytes())
-    with staging.file(path) as temporary:
-        image.save(temporary, "PNG", dpi=(figure.dpi, figure.dpi))
-    return temporary
+    content = io.BytesIO()
+    image.save(content, "PNG", dpi=(figure.dpi, figure.dpi))
+    return content.getvalue()

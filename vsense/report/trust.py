@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from textwrap import shorten
 
+from vsense.common.terms import for_caller, setting
 from vsense.report.accuracy import Accuracy, hidden_errors, mean
 from vsense.report.stored import StoredRun
 from vsense.report.wording import counted, listed, number, percent, spread
@@ -106,8 +107,8 @@ def _evidence(stored: StoredRun, channels: list[Accuracy]) -> Iterator[Concern]:
         yield Concern(level, reason, remedy)
     else:
         remedy = "Record a reference for a while."
-        if len(stored.project.tables.sensors) > 1:
-            action = "Run “vsense validate”" if stored.is_project else "Call `fit.validate`"
+        if len(stored.tables.sensors) > 1:
+            action = for_caller("Run “vsense validate”", "Call `fit.validate`")
             remedy = f"{action}, which tests each sensor against the others."
         yield Concern(level, f"No reference or validation confirms {names}.", remedy)
 
@@ -191,7 +192,7 @@ def _warnings(stored: StoredRun, level: Level) -> Iterator[Concern]:
     ]
     others = Counter(map(stored.without_folder, messages))
     if others:
-        commonest = stored.in_users_terms(others.most_common(1)[0][0])
+        commonest = others.most_common(1)[0][0]
         first = shorten(commonest.partition(". ")[0], 140, placeholder="…")
         lead = f"{len(others):,} warnings, such as" if len(others) > 1 else "A warning"
         reason = f"{lead}: {first.rstrip('.')}."
@@ -199,9 +200,8 @@ def _warnings(stored: StoredRun, level: Level) -> Iterator[Concern]:
 
 
 def model_remedy(stored: StoredRun) -> str:
-    tables = stored.project.tables
+    tables = stored.tables
     if stored.summary.calibration or tables.model["kind"] == "state-space":
         return "Check the model, where its loads act, and each sensor's scale and sign."
-    return (
-        "Check each sensor's scale and sign, and fit the model to the records with [calibration]."
-    )
+    table = setting("calibration")
+    return f"Check each sensor's scale and sign, and fit the model to the records with {table}."

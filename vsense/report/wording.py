@@ -67,3 +67,8 @@ def listed(names: Iterable[str], most: int = 4) -> str:
     if len(shown) > most:
         shown[most - 1 :] = [f"{len(shown) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def not_stored(subject: str) -> str:
+    """Why the things that `subject` names are missing from the page."""
+    return f"{subject} are not shown, because these results lack them. “vsense run” adds them."

@@ -2,8 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -12,10 +11,7 @@ import xarray as xr
 from vsense.calibration.campaign import Campaign
 from vsense.calibration.summary import CalibrationSummary
 from vsense.calibration.updating import Update
-from vsense.common.errors import InputError
 from vsense.common.plain import Json, to_json
-from vsense.results.folder import open_result
-from vsense.results.storage import Staging
 from vsense.sensing.learnt import Precedents
 
 
@@ -104,35 +100,3 @@ def _update(dataset: xr.Dataset) -> Update:
         mixing=dataset["mixing"].values,
         campaign=campaign,
     )
-
-
-@dataclass(frozen=True)
-class CalibrationFile:
-    """Where a calibration is kept between runs, and whether it may be read and written."""
-
-    path: Path
-    reads: bool = True
-    writes: bool = True
-
-    def load(self, key: str) -> xr.Dataset | None:
-        """The stored calibration, if it was made from the same settings and inputs."""
-        with suppress(InputError), open_result(self.path, "vsense run") as dataset:
-            if self.reads and dataset.attrs["key"] == key:
-                return dataset.load()
-        return None
-
-    def inputs(self) -> frozenset[str]:
-        """The files that the stored calibration was made from, if there is one."""
-        with suppress(InputError), open_result(self.path, "vsense run") as dataset:
-            return frozenset(json.loads(dataset.attrs["inputs"]))
-        return frozenset()
-
-    def add(self, key: str, precedents: Precedents) -> None:
-        """Keep the precedents with the calibration of that key."""
-        if self.writes and (dataset := replace(self, reads=True).load(key)) is not None:
-            self.save(dataset.assign_attrs(precedents=precedents.model_dump_json()))
-
-    def save(self, dataset: xr.Dataset) -> None:
-        if self.writes:
-            with Staging() as staging, staging.file(self.path) as temporary:
-                dataset.to_netcdf(temporary, engine="netcdf4")

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import netCDF4
 import numpy as np
@@ -12,9 +13,11 @@ import xarray as xr
 
 from vsense.common.errors import InputError
 from vsense.common.plain import Json
-from vsense.common.samples import Array, read, spans
+from vsense.common.samples import Array, Samples, read, spans
+from vsense.common.terms import setting
 from vsense.common.units import cf_unit
 from vsense.records import Channel, Signals
+from vsense.records.signals import Unfilled
 from vsense.results.time_axis import seconds_since, time_axis, zone_of
 from vsense.sensing.channel_units import unit_of, unit_size
 from vsense.sensing.estimate import Estimates
@@ -32,19 +35,35 @@ def check_names(names: Sequence[str], table: str) -> None:
     for name in names:
         own = {variable_name(name), f"{variable_name(name)}_sd"}
         if own & taken:
-            raise InputError(
-                f"[{table}] {name}: results have a {min(own & taken)!r} already. Rename it"
-            )
+            entry = setting(f"{table}.{name}")
+            raise InputError(f"{entry}: results have a {min(own & taken)!r} already. Rename it")
         taken |= own
 
 
 @dataclass(frozen=True)
 class Series:
-    """The targets at `columns` of a record's estimates."""
+    """Channels of a record, by their columns in `values` and `sd`.
 
-    estimates: Estimates
+    Those are in SI and on the record's even time axis, (N, k).
+    """
+
+    channels: Mapping[int, Channel]
+    values: Samples
+    sd: Samples | None
     signals: Signals
-    columns: range
+
+    @classmethod
+    def of(cls, estimates: Estimates, signals: Signals, columns: range) -> Self:
+        """Some of a record's estimated targets."""
+        channels = {column: estimates.targets[column] for column in columns}
+        return cls(channels, estimates.values, estimates.sd, signals)
+
+    @classmethod
+    def references(cls, signals: Signals, channels: Sequence[Channel]) -> Self:
+        """The recordings of those channels that have one, as the scores see them."""
+        recorded = [channel for channel in channels if channel.name in signals.sd]
+        names = [channel.name for channel in recorded]
+        return cls(dict(enumerate(recorded)), Unfilled(signals, names), None, signals)
 
     def dataset(self, attributes: Json) -> xr.Dataset:
         rows = slice(0, self.signals.time.shape[0])
@@ -74,10 +93,9 @@ class Series:
                     file.variables[name][rows] = values
 
     def _read(self, rows: slice) -> Iterator[tuple[str, dict[str, str], Array]]:
-        estimates = self.estimates
-        values = self.signals.to_record_axis(estimates.values, rows)
-        sds = np.abs(self.signals.to_record_axis(estimates.sd, rows)) if estimates.sd else None
-        return variables_of(((i, estimates.targets[i]) for i in self.columns), values, sds)
+        values = self.signals.to_record_axis(self.values, rows)
+        sds = None if self.sd is None else np.abs(self.signals.to_record_axis(self.sd, rows))
+        return variables_of(self.channels.items(), values, sds)
 
 
 def variables_of(

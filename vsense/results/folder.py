@@ -14,6 +14,9 @@ from vsense.results.summaries import RecordDetails, RunSummary
 from vsense.results.summary_file import read_long
 from vsense.results.time_axis import has_dates
 
+APPLIED_FILE = "applied.nc"
+"""A copy of the identification that `--identified` has applied to every record."""
+
 
 @dataclass(frozen=True)
 class Results:

@@ -1,23 +1,27 @@
 """An identified model as a labelled dataset, and back."""
 
 import json
+import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import xarray as xr
 
 from vsense.common.errors import InputError
 from vsense.common.plain import Json, to_json
+from vsense.common.terms import for_caller
 from vsense.estimators import History
 from vsense.estimators.realisation import Realisation
 from vsense.kalman import System
 from vsense.kalman.steady import MODES
 from vsense.records import Channel
 from vsense.results.field_file import filter_variables, read_filter
+from vsense.results.folder import open_result
 from vsense.results.netcdf import text_variable
-from vsense.results.provenance import check_format
+from vsense.results.provenance import Provenance, check_format
 from vsense.results.wiener_file import read_wiener, wiener_variables
 from vsense.sensing.identification import Identification, Source
 from vsense.sensing.static import Static
@@ -56,17 +60,73 @@ _VARIABLES = {
 
 @dataclass(frozen=True, eq=False)
 class Identified:
-    """An identification, the key of what it was made from, and the warnings that it gave."""
+    """An identification with what it was made from, and the warnings that it gave.
+
+    Attributes
+    ----------
+    key : that of `provenance`, in the version of vsense that made it
+    record_units : those that its record's file gave for the sensors and inputs
+    calibrated_on : the hashes of the records whose references its calibration has seen
+    """
 
     model: Identification
+    provenance: Provenance
     key: str
-    warnings: tuple[str, ...] = ()
-    record_units: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...]
+    record_units: Mapping[str, str]
+    calibrated_on: frozenset[str]
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, source: object) -> "Identified":
-        model = from_dataset(dataset, source)
-        return cls(model, dataset.attrs["key"], tuple(json.loads(dataset.attrs["warnings"])))
+        model, attributes = from_dataset(dataset, source), dataset.attrs
+        try:
+            return cls(
+                model,
+                Provenance.of(attributes),
+                attributes["key"],
+                tuple(json.loads(attributes["warnings"])),
+                json.loads(attributes.get("record_units", "{}")),
+                frozenset(json.loads(attributes["calibrated_on"])),
+            )
+        except KeyError as error:
+            raise InputError(f"{source}: lacks {error}. Identify it again") from None
+
+    def is_from(self, digest: Mapping[str, str]) -> bool:
+        """Whether it was identified on the record that has these hashes."""
+        return set(digest.values()) <= set(self.provenance.inputs.values())
+
+    def dataset(self, title: str, indexed: bool = True) -> xr.Dataset:
+        attributes = self.provenance.attributes(f"{title}: identified model")
+        attributes["warnings"] = to_json(self.warnings)
+        attributes["record_units"] = to_json(self.record_units)
+        attributes["calibrated_on"] = to_json(sorted(self.calibrated_on))
+        return to_dataset(self.model, attributes, indexed)
+
+
+@runtime_checkable
+class HoldsIdentification(Protocol):
+    """A `Fit`, which is defined above this package."""
+
+    _dataset: xr.Dataset
+
+
+AnyFit = HoldsIdentification | xr.Dataset | str | os.PathLike[str]
+"""What every public function takes for a fit or an identification."""
+
+
+def fit_dataset(given: AnyFit) -> tuple[xr.Dataset, str]:
+    """A copy in memory, without the state of a saved live filter, and its name for messages."""
+    if isinstance(given, str | os.PathLike):
+        with open_result(Path(given), for_caller("vsense identify", "fit.save")) as stored:
+            return fit_dataset(stored)[0], str(given)
+    dataset = given._dataset if isinstance(given, HoldsIdentification) else given
+    if not isinstance(dataset, xr.Dataset):
+        raise InputError(
+            "a fit is a Fit, the Dataset that `vsense.identify` gives, or the path of either's "
+            f"file, not {type(given).__name__}"
+        )
+    copy = dataset.drop_vars("live_state", errors="ignore").compute().copy(deep=True)
+    return copy, "the identified model"
 
 
 def to_dataset(found: Identification, attributes: Json, indexed: bool = True) -> xr.Dataset:

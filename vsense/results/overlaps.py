@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vsense.common.errors import InputError
+from vsense.common.terms import setting
 from vsense.results.summaries import RecordSummary
 
 # Loggers repeat the sample at a file's end, and their clocks drift.
@@ -58,7 +59,7 @@ class Overlaps:
             if self.is_summed and seconds > _SMALL_SHARE * record.duration:
                 raise InputError(
                     f"{fact}, so fatigue would count twice. Cut or remove one. If their dates are "
-                    "not real, set [records] time = false and sample_rate"
+                    f"not real, set {setting('records.time')} = false and sample_rate"
                 )
             self._warn(f"{fact}, which counts in both.")
         if record.fingerprint:

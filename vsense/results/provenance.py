@@ -16,12 +16,10 @@ from vsense.common.errors import InputError
 from vsense.common.plain import Json, to_json
 from vsense.common.samples import spans
 from vsense.common.version import __version__
-from vsense.records.file_group import FileGroup, files_of
+from vsense.records.file_group import files_of
+from vsense.records.sources import Record
 
 RESULT_FORMAT = 1
-SIMULATED_TITLE = ": simulated record"
-
-Record = str | os.PathLike[str] | FileGroup | xr.Dataset
 
 
 @dataclass(frozen=True)
@@ -76,10 +74,8 @@ def hashes(paths: list[Path], folder: Path) -> dict[str, str]:
 
 def digest_of(record: Record, folder: Path, name: str = "dataset") -> dict[str, str]:
     """The SHA-256 of a record: of each file by its path from `folder`, or a dataset as `name`."""
-    if isinstance(record, FileGroup):
-        return hashes(files_of(record), folder)
     if not isinstance(record, xr.Dataset):
-        return hashes([Path(record)], folder)
+        return hashes(files_of(record), folder)
     digest = hashlib.sha256()
     for variable in record.data_vars.values():
         for rows in spans(len(variable) if variable.ndim and variable.dtype != object else 0):
@@ -99,17 +95,3 @@ def check_format(content: Mapping[str, Any], path: object) -> None:
     if content.get("format") != RESULT_FORMAT:
         cause = "is from a newer vsense" if "vsense_version" in content else "is not from vsense"
         raise InputError(f"{path}: this result {cause}, which reads format {RESULT_FORMAT}")
-
-
-def is_simulated(attributes: Mapping[str, object]) -> bool:
-    """Whether a netCDF file's attributes are those of a record that vsense has simulated."""
-    return str(attributes.get("title")).endswith(SIMULATED_TITLE)
-
-
-def altered(path: Path, folder: Path, digests: Mapping[str, str]) -> str:
-    """How an input file differs from the one that made the results, or nothing if it does not."""
-    try:
-        ((name, digest),) = hashes([path], folder).items()
-    except InputError:
-        return f"{path.name} {'cannot be read' if path.exists() else 'is gone'}"
-    return "" if digests.get(name) == digest else f"{path.name} has changed since it was used"

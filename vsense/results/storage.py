@@ -36,6 +36,10 @@ class Staging:
         with self.file(path) as temporary:
             temporary.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
 
+    def binary(self, path: Path, content: bytes) -> None:
+        with self.file(path) as temporary:
+            temporary.write_bytes(content)
+
     def json(self, path: Path, content: Any) -> None:
         self.text(path, to_json(content, indent=1) + "\n")
 

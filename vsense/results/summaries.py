@@ -8,57 +8,13 @@ import numpy as np
 from vsense.calibration.summary import CalibrationSummary
 from vsense.common.plain import Json
 from vsense.common.typed import Result, StoredResult
-from vsense.diagnostics.grading import Verdict
-from vsense.diagnostics.intervals import Intervals
-from vsense.diagnostics.scores import Scores
+from vsense.diagnostics.channel_summary import ChannelSummary, ChannelTotal
 from vsense.diagnostics.verdict import OptimalitySummary
-from vsense.fatigue.damage import FatigueCount
-from vsense.fatigue.totals import FatigueFigures, FatigueTotal
+from vsense.fatigue.totals import FatigueTotal
 from vsense.field.statistics import FieldSummary
 from vsense.monitoring.findings import Alarm, MonitoringSummary
 from vsense.monitoring.tracked import Tracked
 from vsense.sensing.identification import Source
-
-
-class ChannelStatistics(Result):
-    """An estimate in its channel's unit. `sd` is the RMS error that the model expects."""
-
-    quantity: str | None
-    unit: str
-    mean: float
-    rms: float
-    min: float
-    max: float
-    sd: float | None = None
-
-
-class ChannelSummary(FatigueFigures, Scores, ChannelStatistics):
-    """A virtual channel in one record. Scores need a reference, and fatigue its settings.
-
-    Attributes
-    ----------
-    verdict : its expected error, a grade, the largest cause and what would help most
-    intervals : of its peak, RMS and fatigue, where the estimator gives a true error
-    widening : the error's standard deviation over that of the Kalman filter on an exact model
-    measured_duration : the seconds that statistics and fatigue cover, where gaps are left out
-    independent : false if calibration has seen the reference, or if it repeats a sensor
-    """
-
-    fatigue: FatigueCount | None = None
-    reference_fatigue: FatigueCount | None = None
-    widening: float | None = None
-    independent: bool | None = None
-    measured_duration: float | None = None
-    verdict: Verdict | None = None
-    intervals: Intervals | None = None
-
-
-class ChannelTotal(Result):
-    """A virtual channel over all records: one verdict, its largest peak, its RMS and fatigue."""
-
-    unit: str
-    verdict: Verdict | None = None
-    intervals: Intervals | None = None
 
 
 class RecordSummary(Result):
@@ -69,6 +25,7 @@ class RecordSummary(Result):
     files : those of a record of several, by their labels. `file` is then the first
     alignment : how they were lined up and brought to one rate
     start : the time of the first sample, where the record has dates. It ends in Z if known as UTC
+    simulated : whether vsense has simulated it. Results of version 0.2.0 may not say
     fingerprint : equal in records whose sensors hold the same values
     dropped : why each channel that was left out is unusable
     optimality : the tests of the innovations, unless too few samples have every sensor
@@ -82,6 +39,7 @@ class RecordSummary(Result):
     files: dict[str, str] = {}
     alignment: str | None = None
     start: str | None = None
+    simulated: bool | None = None
     fingerprint: str | None = None
     samples: int
     sample_rate: float
@@ -105,6 +63,17 @@ class RecordSummary(Result):
         return np.datetime64((self.start or "NaT").removesuffix("Z"), "us")
 
     @property
+    def is_simulated(self) -> bool:
+        """Where the results do not say, the name that vsense gives to such a file tells."""
+        if self.simulated is None:
+            return "simulated" in self.file and self.file.endswith(".nc")
+        return self.simulated
+
+    @property
+    def has_references(self) -> bool:
+        return any(entry.rmse is not None for entry in self.channels.values())
+
+    @property
     def grade(self) -> str | None:
         return self.optimality.grade if self.optimality else None
 
@@ -126,6 +95,20 @@ class RecordSummary(Result):
 
 class RecordDetails(RecordSummary, StoredResult):
     """The content of a file in `details`."""
+
+    @property
+    def record_inputs(self) -> dict[str, str]:
+        """The hashes of the record's own files."""
+        return {file: self.inputs[file] for file in self.files.values() or [self.file]}
+
+    def stored_kinds(self, with_series: bool) -> list[str]:
+        """The folders that hold a file of this record, beside `details` and `identified`."""
+        kinds = ["field"] if self.field else []
+        if with_series:
+            kinds += ["estimates", "spectra"]
+            kinds += ["loads"] if self.loads else []
+            kinds += ["references"] if self.has_references else []
+        return kinds
 
 
 class RunSummary(StoredResult):

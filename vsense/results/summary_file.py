@@ -9,8 +9,10 @@ from typing import IO
 
 from vsense.common.plain import Json, to_json
 from vsense.common.shelf import NamedShelf, Shelf
+from vsense.common.typed import StoredResult
+from vsense.diagnostics.channel_summary import ChannelSummary
 from vsense.results.provenance import check_format
-from vsense.results.summaries import ChannelSummary, RecordSummary, RunSummary
+from vsense.results.summaries import RecordDetails, RecordSummary, RunSummary
 
 MOST_IN_FULL = 200
 """In a run of more records, each has one line, without the tables that its details hold."""
@@ -18,8 +20,11 @@ MOST_IN_FULL = 200
 _OPENING, _CLOSING = ' "records": {\n', " }\n"
 
 
-def write_entry(entries: IO[str], name: str, entry: Json, indent: int | None) -> None:
-    text = f"{to_json(name)}: {to_json(entry, indent)}".replace("\n", "\n  ")
+def write_entry(
+    entries: IO[str], name: str, details: RecordDetails, in_full: bool, with_series: bool
+) -> None:
+    entry = to_json(_brief(details, in_full, with_series), 1 if in_full else None)
+    text = f"{to_json(name)}: {entry}".replace("\n", "\n  ")
     entries.write(",\n" * bool(entries.tell()) + f"  {text}")
 
 
@@ -68,3 +73,24 @@ def by_channel(records: Mapping[str, RecordSummary]) -> Mapping[str, Sequence[Ch
                 shelves[name] = Shelf(ChannelSummary, "the summary", beside=first)
             shelves[name].append(entry.model_dump_json(exclude_unset=True))
     return shelves
+
+
+def _brief(details: RecordDetails, in_full: bool, with_series: bool) -> Json:
+    """A record's entry in `summary.json`, which leaves the long tables to its details."""
+    left_out: Json = dict.fromkeys([*StoredResult.model_fields, "fingerprint"], True)
+    left_out["channels"] = {"__all__": {"fatigue", "reference_fatigue"}}
+    left_out["optimality"] = {"autocorrelation"}
+    left_out["tracked"] = {"evidence"} if in_full else True
+    if not in_full:
+        left_out["channels"]["__all__"] |= {"verdict", "intervals"}
+        tests = dict(details.optimality or ())
+        tables = {key for key, x in tests.items() if isinstance(x, list | tuple | dict)}
+        left_out |= {"sources": True, "optimality": (tables | {"portmanteau"}) - {"failed"}}
+    if not with_series:
+        left_out |= {"diagnostics": True, "field": True, "loads": True}
+    entry = details.model_dump(by_alias=True, exclude_unset=True, exclude=left_out)
+    if not with_series:
+        # The statistics and the sums keep every digit.
+        for figures in (*entry["channels"].values(), entry.get("optimality") or {}):
+            figures |= {k: float(f"{x:.6g}") for k, x in figures.items() if isinstance(x, float)}
+    return entry

@@ -12,8 +12,9 @@ from vsense.common.samples import Array
 from vsense.common.units import cf_unit
 from vsense.definition.sensor import SensorDefinition
 from vsense.kalman import System
+from vsense.records.opening import SIMULATED_TITLE
 from vsense.results.estimates_file import variable_name
-from vsense.results.provenance import SIMULATED_TITLE, Provenance, hashes
+from vsense.results.provenance import Provenance, hashes
 from vsense.sensing.channel_units import unit_of, unit_size
 from vsense.sensing.setup import Setup
 from vsense.sensing.tables import Load

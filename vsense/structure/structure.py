@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from vsense.common.messages import in_python_terms
 from vsense.common.plain import Json
 from vsense.common.samples import Array
+from vsense.common.terms import in_python_terms
 from vsense.io.models.in_memory import as_list
 from vsense.structure import StateSpaceModel, model_files, parse_model
 from vsense.structure.kinds.loading import load_model

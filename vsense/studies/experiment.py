@@ -13,6 +13,7 @@ from vsense.common.errors import InputError, VsenseError, located
 from vsense.common.notices import collect, warn
 from vsense.common.samples import Array
 from vsense.common.units import cf_unit
+from vsense.definition.sensor import conditioning_of
 from vsense.diagnostics.summarising import summarise_channels
 from vsense.records import Channel, Signals
 from vsense.results.estimates_file import variable_name
@@ -69,11 +70,13 @@ class Experiment:
     @contextmanager
     def record(self, number: int = 0) -> Iterator[Simulated]:
         record = self.system.record(number, self.seed)
-        plain = replace(self.sensor, setup=_without_drift_removal(self.sensor.setup))
+        plain = conditioning_of(
+            _without_drift_removal(self.sensor.setup), self.sensor.tables.records
+        )
         with (
             located(f"simulated record {number + 1}"),
             self.sensor.signals(record) as conditioned,
-            plain.signals(record) as untouched,
+            plain.open(record) as untouched,
         ):
             for name, cause in {**conditioned.dropped, **untouched.dropped}.items():
                 raise InputError(f"a study needs every channel, but {name!r} is unusable: {cause}")

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from statistics import fmean, median
 from typing import NamedTuple
 
+from vsense.common.terms import setting
 from vsense.report.answers.alarms import SECTION, alarm_answer
 from vsense.report.blocks import Answer
-from vsense.report.shown import MOST_RECORDS
 from vsense.report.stored import StoredRun
 from vsense.report.wording import counted, listed, percent
+from vsense.results.shown import MOST_SHOWN
 
 _QUESTION = "Has anything changed?"
 # The latest records are this share of all.
@@ -37,8 +38,8 @@ def change(stored: StoredRun) -> Answer:
         _Glance(r.start, r.grade, tuple(r.dropped), [entry.rms for entry in r.channels.values()])
         for r in stored.records.values()
     ]
-    if len(records) <= MOST_RECORDS:
-        point = f"Trends need {MOST_RECORDS + 1} records or more, and there "
+    if len(records) <= MOST_SHOWN:
+        point = f"Trends need {MOST_SHOWN + 1} records or more, and there "
         point += "is one." if len(records) == 1 else f"are {len(records)}."
         return Answer(_QUESTION, "Too few records to tell", [point])
     if all(record.start for record in records):
@@ -60,7 +61,7 @@ def change(stored: StoredRun) -> Answer:
     points = [text for _, text in findings] + _response(stored, earlier, latest, span)
     if findings:
         return Answer(_QUESTION, findings[0][0], points, "care", "Trends")
-    points.append(stored.in_users_terms("This is no test for damage. [monitoring] sets up one."))
+    points.append(f"This is no test for damage. {setting('monitoring')} sets up one.")
     return Answer(_QUESTION, "No new fault, and no worse fit", points, section="Trends")
 
 

@@ -1,5 +1,6 @@
 """What to do next."""
 
+from vsense.common.terms import setting
 from vsense.diagnostics.grading import steps_of
 from vsense.report.accuracy import accuracies
 from vsense.report.answers.alarms import alarm_steps
@@ -15,9 +16,9 @@ def steps(stored: StoredRun) -> list[str]:
     wanting = {name: own for name, own in verdicts_of(stored).items() if own.grade == "poor"}
     remedies += [f"To improve {step}" for step in steps_of(wanting)]
     if not stored.channels:
-        remedies.append("Name the responses to estimate under [virtual].")
+        remedies.append(f"Name the responses to estimate under {setting('virtual')}.")
     for judgement, command in ((stored.validation, "validate"), (stored.comparison, "compare")):
         advice = f"Run “vsense {command}”"
         if judgement and judgement.stale and not any(advice in remedy for remedy in remedies):
             remedies.append(f"{advice} again: its result is stale.")
-    return alarm_steps(stored.summary.alarms) + list(map(stored.in_users_terms, remedies))
+    return alarm_steps(stored.summary.alarms) + remedies

@@ -22,10 +22,7 @@ def verdicts_of(stored: StoredRun) -> dict[str, Verdict]:
 def opening_verdicts(stored: StoredRun) -> dict[str, Verdict]:
     """The worst few. The table has them all."""
     ranked = sorted(verdicts_of(stored).items(), key=lambda item: -GRADES.index(item[1].grade))
-    return {
-        name: own.updated(step=stored.in_users_terms(own.step))
-        for name, own in ranked[:_MOST_OPENING]
-    }
+    return dict(ranked[:_MOST_OPENING])
 
 
 def verdict_table(stored: StoredRun) -> PageTable:

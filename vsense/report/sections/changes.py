@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.monitoring.findings import Alarm
 from vsense.monitoring.limits import COVERAGE, prediction_limits
@@ -104,11 +103,8 @@ def _alarm_table(alarms: list[Alarm]) -> PageTable:
 
 
 def _records(stored: StoredRun) -> _Records | None:
-    try:
-        table = stored.results.statistics
-    except InputError:
-        return None
-    if "frequency_hz" not in table:
+    table = stored.statistics
+    if table is None or "frequency_hz" not in table:
         return None
     time = np.arange(1, table.sizes["record"] + 1)
     kept = np.flatnonzero(table["frequency_hz"].notnull().any("mode").values)

@@ -2,6 +2,7 @@
 
 import math
 
+from vsense.common.terms import setting
 from vsense.diagnostics.cross_validation import HiddenSensor
 from vsense.report.blocks import Block, Gallery, Notice, PageTable, Text
 from vsense.report.comparison import comparison_figure, validation_figure
@@ -17,7 +18,7 @@ def calibration(stored: StoredRun) -> list[Block]:
         return []
     text = found.headline
     if found.with_references:
-        table = stored.project.tables.calibration
+        table = stored.tables.calibration
         campaign = listed(table.records) if table and table.records else "the campaign"
         text += f" The references in {campaign} counted as sensors."
     fitted = listed([*found.fit, *(f"the stiffness of {name}" for name in found.parts)], 8)
@@ -26,7 +27,8 @@ def calibration(stored: StoredRun) -> list[Block]:
     if found.automatic:
         text += (
             " The stiffness, the damping and the channels' gains were taken as uncertain, and "
-            "were changed as far as the records support it. [calibration] fit = [] turns this off."
+            f"were changed as far as the records support it. {setting('calibration.fit')} = [] "
+            "turns this off."
         )
     else:
         text += f" Fitted: {fitted}."

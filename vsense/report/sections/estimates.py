@@ -4,20 +4,21 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from vsense.common.samples import Samples, read, spans
+from vsense.diagnostics.channel_summary import ChannelSummary
 from vsense.report.accuracy import relative_error
 from vsense.report.answers.certainty import no_band
 from vsense.report.axis_marks import title
 from vsense.report.blocks import Block, Chart, Gallery, Notice, Text
+from vsense.report.choice import MOST_ESTIMATES
 from vsense.report.plots import plot_estimate, plot_spectra
 from vsense.report.sections.histories import history
-from vsense.report.series import Column, held, window
-from vsense.report.shown import MOST_ESTIMATES, Shown
-from vsense.report.spectra import seconds
 from vsense.report.stored import StoredRun
 from vsense.report.style import ORANGE, dress, new_figure
 from vsense.report.thinning import BINS
-from vsense.report.wording import BLANK, number, percent
-from vsense.results.summaries import ChannelSummary
+from vsense.report.wording import BLANK, not_stored, number, percent
+from vsense.results.columns import Column, held, window
+from vsense.results.shown import ShownRecord
+from vsense.results.spectra import seconds
 
 _ZOOMED_CYCLES = 12
 _ZOOMED_SAMPLES = (80, BINS)
@@ -38,18 +39,20 @@ def introduction(stored: StoredRun) -> list[Block]:
 
 
 def record_estimates(
-    stored: StoredRun, shown: Shown, gallery: Gallery, samples: int
+    stored: StoredRun, shown: ShownRecord, gallery: Gallery, samples: int
 ) -> list[Block]:
     """`samples` is how many the record's histories may hold together."""
     entries = shown.details.channels
     drawn = sorted(entries, key=lambda name: -(relative_error(entries[name]) or 0))[:MOST_ESTIMATES]
     blocks: list[Block] = []
-    if shown.no_signals and any(entry.rmse is not None for entry in entries.values()):
-        blocks.append(Notice(f"The references are not drawn, because {shown.no_signals}."))
-    time, rate = held(shown.estimates.time), shown.details.sample_rate
+    estimates = shown.series["estimates"]
+    references = shown.series["references"].channels if "references" in shown.series else {}
+    if shown.details.has_references and not references:
+        blocks.append(Notice(not_stored("The references")))
+    time, rate = held(estimates.time), shown.details.sample_rate
     for name in filter(drawn.__contains__, entries):
-        column, reference = shown.estimates.channels[name], shown.reference(name)
-        reference = None if reference is None else held(reference)
+        column = estimates.channels[name]
+        reference = held(references[name].values) if name in references else None
         peak = _around_peak(column.values, entries[name].mean, time, rate)
         unit, most = stored.unit(name), samples // len(drawn)
         plot = history(column, reference, time, rate=rate, unit=unit, peak=peak, most=most)
@@ -72,7 +75,7 @@ def _scores(entry: ChannelSummary, unit: str) -> str:
 
 
 def _figure(
-    stored: StoredRun, shown: Shown, column: Column, reference: Samples | None, rows: range
+    stored: StoredRun, shown: ShownRecord, column: Column, reference: Samples | None, rows: range
 ) -> Figure:
     figure, (whole,) = new_figure(height=3.9, measured=False)
     grid = figure.add_gridspec(2, 5)
@@ -80,7 +83,7 @@ def _figure(
     zoom, spectra = figure.add_subplot(grid[1, :3]), figure.add_subplot(grid[1, 3:])
     dress(zoom)
     dress(spectra)
-    time = shown.estimates.time
+    time = shown.series["estimates"].time
     entry, unit = shown.details.channels[column.name], stored.unit(column.name)
     name = (entry.quantity or "value").capitalize()
     plot_estimate(whole, column.values, column.sd, reference, time=time, name=name, unit=unit)

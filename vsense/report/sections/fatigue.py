@@ -18,7 +18,7 @@ _HEADERS = (
 
 
 def fatigue(stored: StoredRun, gallery: Gallery) -> list[Block]:
-    settings = stored.project.tables.fatigue
+    settings = stored.tables.fatigue
     totals = {k: total for k, total in stored.summary.fatigue.items() if total.del_ is not None}
     if settings is None or not totals:
         return []

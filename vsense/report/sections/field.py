@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.field.statistics import FieldStatistics, FieldSummary
 from vsense.report import style
@@ -14,10 +13,8 @@ from vsense.report.drawing import ROLES, View, channel_points
 from vsense.report.stored import StoredRun
 from vsense.report.style import literal, new_figure
 from vsense.report.wording import BLANK, amount, counted, number, unit_text
-from vsense.results.field_file import read_statistics
-from vsense.sensing.structural import StructuralSetup
+from vsense.results.sketch import Outline
 from vsense.sensing.tables import Instrumentation
-from vsense.structure import MechanicalModel
 
 _TITLES = {"peak": "Peak", "rms": "RMS", "del": "Equivalent range", "damage": "Damage"}
 _MOST_RANKED = 15
@@ -30,25 +27,18 @@ def whole_field(stored: StoredRun, gallery: Gallery) -> list[Block]:
     text = f"The {summary.quantity} at {counted(summary.places, 'place')}"
     text += " over all records" * (len(stored.records) > 1) + ". The worst of them are:"
     blocks: list[Block] = [Text(text), _worst_places(stored, summary)]
-    try:
-        dataset = stored.results.field()
-    except InputError:
+    if (field := stored.whole_field) is None:
         return [*blocks, Notice(_GONE)]
-    if dataset.attrs["key"] != stored.summary.key:
-        return [*blocks, Notice(_GONE)]
-    field, setup, layout = read_statistics(dataset), stored.setup, stored.project.tables.layout
-    names = [name for name in _TITLES if name in summary.worst]
-    model = setup.mechanics.structure if isinstance(setup, StructuralSetup) else None
+    names, layout = [name for name in _TITLES if name in summary.worst], stored.tables.layout
     if not names:
         return blocks
-    if model and model.geometry and model.geometry.axis is not None:
+    outline = stored.sketch.outline if stored.sketch else None
+    if outline and not outline.labels and outline.axis is not None:
         caption = f"The {field.quantity} along the structure, with its 95% interval."
-        return [*blocks, gallery.add("field", _along(field, names, model, layout), caption)]
-    if model and model.geometry and all(model.point(at) is not None for at in field.places):
-        assert isinstance(setup, StructuralSetup)
-        view = View.of(model.geometry, setup.reduced.nominal.shapes[:, :1])
+        return [*blocks, gallery.add("field", _along(field, names, outline, layout), caption)]
+    if outline and not outline.labels and np.isfinite(field.points).all():
         caption = f"The {field.quantity} on the structure. A ring marks the worst place."
-        blocks.append(gallery.add("field", _painted(field, names, view, model, layout), caption))
+        blocks.append(gallery.add("field", _painted(field, names, outline, layout), caption))
     caption = "The places with the largest peaks, with the 95% intervals."
     return [*blocks, gallery.add("field-worst", _ranked(field, names), caption)]
 
@@ -78,10 +68,10 @@ def _axis_label(field: FieldStatistics, name: str) -> str:
 
 
 def _along(
-    field: FieldStatistics, names: list[str], model: MechanicalModel, layout: Instrumentation
+    field: FieldStatistics, names: list[str], outline: Outline, layout: Instrumentation
 ) -> Figure:
-    assert model.geometry and model.geometry.axis is not None
-    along, count = model.geometry.axis, len(names)
+    assert outline.axis is not None
+    along, count = outline.axis, len(names)
     is_upright, columns = along == 2, 2 if count == 4 else 1
     if is_upright:
         figure, axes = new_figure(1, count, height=3.9)
@@ -90,7 +80,7 @@ def _along(
     order = np.argsort(field.points[:, along], kind="stable")
     positions, turn = field.points[order, along], slice(None, None, -1 if is_upright else 1)
     where = "Height [m]" if is_upright else "Position [m]"
-    where = where if model.geometry.to_scale else "Mass (0 is the ground)"
+    where = where if outline.to_scale else "Mass (0 is the ground)"
     for axis, name in zip(axes, names, strict=True):
         values, low, high = field.figures[name][:, order]
         fill = axis.fill_betweenx if is_upright else axis.fill_between
@@ -101,7 +91,7 @@ def _along(
         axis.plot(*worst[turn], "*", color=style.VERMILION, ms=11, label="worst place")
         for role, table, marker, colour in ROLES[::2]:
             own = np.array(
-                [x for _, at in channel_points(model, layout, table) for x in at[:, along]]
+                [x for _, at in channel_points(outline, layout, table) for x in at[:, along]]
             )
             if len(own):
                 face = colour if table == "sensors" else "none"
@@ -118,18 +108,18 @@ def _along(
 def _painted(
     field: FieldStatistics,
     names: list[str],
-    view: View,
-    model: MechanicalModel,
+    outline: Outline,
     layout: Instrumentation,
 ) -> Figure:
     """The peak, and the last measure of fatigue that there is."""
+    view = View.of(outline, modes=1)
     figure, axes = new_figure(2, 1, height=2.0) if view.is_wide else new_figure(1, 2, height=4.2)
     points = field.points @ view.projection
-    sensors = [at @ view.projection for _, at in channel_points(model, layout, "sensors")]
+    sensors = [at @ view.projection for _, at in channel_points(outline, layout, "sensors")]
     for axis, name in zip(axes, (names[0], names[-1]), strict=True):
         values = field.figures[name][0]
         order, size = np.argsort(values), 45 if len(values) < 200 else 12
-        view.outline(axis, "#CCCCCC", 1.2)
+        view.draw(axis, "#CCCCCC", 1.2)
         x, y = points[order].T
         dots = axis.scatter(x, y, s=size, c=values[order], cmap="viridis_r", vmin=0, zorder=3)
         axis.plot(*points[order[-1]], "o", color=style.VERMILION, mfc="none", ms=14, mew=1.6)

@@ -2,17 +2,14 @@
 
 import numpy as np
 
-from vsense.common.samples import Array, read
 from vsense.diagnostics.verdict import OptimalitySummary
-from vsense.records import Signals
 from vsense.report import style
 from vsense.report.axis_marks import share_legend, title
 from vsense.report.blocks import Block, Gallery, Notice, PageTable, Text, panels
 from vsense.report.plots import draw_densities, plot_whiteness
-from vsense.report.series import Computed
-from vsense.report.shown import Shown
-from vsense.report.spectra import modelled_density, source_density, welch
-from vsense.report.wording import BLANK, number, percent, unit_text
+from vsense.report.wording import BLANK, not_stored, number, percent, unit_text
+from vsense.results.shown import ShownRecord
+from vsense.results.spectra import modelled_density, source_density
 from vsense.sensing.channel_units import unit_of, unit_size
 
 _MOST_SENSORS = 9
@@ -25,7 +22,7 @@ INTRODUCTION = Text(
 )
 
 
-def record_fit(shown: Shown, gallery: Gallery) -> list[Block]:
+def record_fit(shown: ShownRecord, gallery: Gallery) -> list[Block]:
     tests = shown.details.optimality
     if tests is None:
         untested = Notice("Too few samples have every sensor to test the filter's tuning.")
@@ -62,21 +59,17 @@ def _table(tests: OptimalitySummary) -> PageTable:
     return PageTable([*headers, "Size over expected size"], rows).without_blank_columns(BLANK)
 
 
-def _spectra(shown: Shown, gallery: Gallery, names: list[str]) -> list[Block]:
-    found, signals = shown.identification, shown.signals
-    if signals is None or found is None:
-        cause = shown.no_signals or "the identified model is not stored with these estimates"
-        return [Notice(f"Measured and modelled spectra are not drawn, because {cause}.")]
-    usable = [c for c in found.sensors if c.name in (names or signals.sd)][:_MOST_SENSORS]
-    rate = signals.sample_rate
-    hertz, measured = welch([_measured(signals, channel.name) for channel in usable], rate)
-    inputs = np.zeros((len(hertz), 0, 0))
-    if found.inputs:
-        inputs = welch([_measured(signals, c.name) for c in found.inputs], rate, cross=True)[1]
-    modelled = modelled_density(found, hertz, np.nan_to_num(inputs))
+def _spectra(shown: ShownRecord, gallery: Gallery, names: list[str]) -> list[Block]:
+    found, spectra = shown.identification, shown.spectra
+    if found is None or spectra is None:
+        return [Notice(not_stored("The measured and modelled spectra"))]
+    names = names or [c.name for c in found.sensors if c.name not in shown.details.dropped]
+    usable = [(i, c) for i, c in enumerate(found.sensors) if c.name in names][:_MOST_SENSORS]
+    hertz = spectra.hertz
+    modelled = modelled_density(found, hertz, np.nan_to_num(spectra.inputs))
     figure, axes = panels(len(usable), 2 if len(usable) == 4 else 3, 2.5)
-    for axis, channel, own in zip(axes, usable, measured.T, strict=True):
-        curves = {"measured": own, "modelled": modelled[:, found.sensors.index(channel)]}
+    for axis, (i, channel) in zip(axes, usable, strict=True):
+        curves = {"measured": spectra.sensors[:, i], "modelled": modelled[:, i]}
         if found.sources:
             curves["noise"] = source_density(found, channel.name, hertz) * found.passed_power(hertz)
         curves = {name: curve / unit_size(channel) ** 2 for name, curve in curves.items()}
@@ -88,16 +81,3 @@ def _spectra(shown: Shown, gallery: Gallery, names: list[str]) -> list[Block]:
     if found.sources:
         caption += " “Noise” is the part of the modelled spectrum that is the sensor's own."
     return [gallery.add(f"sensors {shown.name}", figure, caption)]
-
-
-def _measured(signals: Signals, name: str) -> Computed:
-    """A channel in SI, with NaN where it is missing, and throughout if it was left out."""
-
-    def values(rows: slice) -> Array:
-        if name not in signals.sd:
-            return np.full(rows.stop - rows.start, np.nan)
-        return np.where(read(missing, rows), np.nan, read(own, rows))[:, 0]
-
-    present = [name] * (name in signals.sd)
-    own, missing = signals.values(present), signals.missing(present)
-    return Computed(signals.length, values)

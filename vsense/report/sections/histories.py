@@ -6,9 +6,9 @@ from vsense.common.samples import Samples
 from vsense.report import style
 from vsense.report.charts import ChartSeries, ZoomPlot, zoom_plot
 from vsense.report.plots import BOUND
-from vsense.report.series import Column
-from vsense.report.spectra import seconds
 from vsense.report.thinning import take, telling_rows
+from vsense.results.columns import Column
+from vsense.results.spectra import seconds
 
 # The samples of all of a page's histories, and of any one: together about 1.3 MB at most.
 PAGE_SAMPLES, _MOST_SAMPLES = 300_000, 100_000

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from vsense.common.terms import for_caller
 from vsense.report.axis_marks import drop_legend, title
 from vsense.report.blocks import Block, Gallery, Notice, PageTable, Text, panels
 from vsense.report.plots import draw_densities, plot_estimate
-from vsense.report.shown import Shown
-from vsense.report.spectra import source_density
 from vsense.report.stored import StoredRun
 from vsense.report.wording import BLANK, number, percent, unit_text
+from vsense.results.shown import ShownRecord
+from vsense.results.spectra import source_density
 from vsense.sensing.channel_units import unit_of, unit_size
 from vsense.sensing.identification import Source
 
@@ -24,20 +25,16 @@ INTRODUCTION = Text(
 
 def source_units(stored: StoredRun) -> dict[str, tuple[str, float]]:
     """The unit of each sensor and each force, and its size in SI."""
-    if stored.setup is None:
-        return {}
-    forces = stored.setup.plant(stored.sample_rate).forces
-    units = {force.label: (unit_text(force.si_unit), 1.0) for force in forces}
-    return units | {
-        c.name: (unit_text(unit_of(c), c.quantity), unit_size(c)) for c in stored.setup.sensors
-    }
+    units, sensors = stored.sketch.units if stored.sketch else {}, stored.tables.sensors
+    quantities = {name: entry.quantity for name, entry in sensors.items()}
+    return {k: (unit_text(unit, quantities.get(k)), size) for k, (unit, size) in units.items()}
 
 
-def record_loads(stored: StoredRun, shown: Shown, gallery: Gallery) -> list[Block]:
+def record_loads(stored: StoredRun, shown: ShownRecord, gallery: Gallery) -> list[Block]:
     if not shown.details.sources:
         return _covariances(stored, shown)
     sizes, units, rows = shown.details.source_sds(), source_units(stored), []
-    sensors = stored.project.tables.sensors
+    sensors = stored.tables.sensors
     for name in sorted(sizes, key=sensors.__contains__):
         unit, size = units.get(name, ("SI", 1.0))
         parts = [source for source in shown.details.sources if source.name == name]
@@ -63,8 +60,8 @@ def _spectrum(parts: list[Source], total: float) -> str:
     return ", ".join(texts)
 
 
-def _figure(shown: Shown, gallery: Gallery) -> list[Block]:
-    found, loads = shown.identification, shown.loads
+def _figure(shown: ShownRecord, gallery: Gallery) -> list[Block]:
+    found, loads = shown.identification, shown.series.get("loads")
     if loads is None:
         return []
     sizes = shown.details.source_sds()
@@ -93,7 +90,7 @@ def _figure(shown: Shown, gallery: Gallery) -> list[Block]:
     return [gallery.add(f"loads {shown.name}", figure, f"{caption}.")]
 
 
-def _covariances(stored: StoredRun, shown: Shown) -> list[Block]:
+def _covariances(stored: StoredRun, shown: ShownRecord) -> list[Block]:
     """For an estimator that gives matrices, and no loads."""
     found = shown.identification
     if found is None:
@@ -104,7 +101,7 @@ def _covariances(stored: StoredRun, shown: Shown) -> list[Block]:
         [c.name, unit_text(unit_of(c), c.quantity), number(sd / unit_size(c))]
         for c, sd in zip(found.sensors, sds[n:], strict=False)
     ]
-    home = "the results' folder “identified”" if stored.is_project else "the fit"
+    home = for_caller("the results' folder “identified”", "the fit")
     text = (
         f"The estimator “{found.estimator}” does not tell the loads from the sensors' noise. Its "
         f"matrices and the filter's gain are in {home}."

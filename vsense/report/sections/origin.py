@@ -33,7 +33,7 @@ def warnings(stored: StoredRun) -> list[Block]:
     for name, record in stored.records.items():
         for message in record.warnings:
             text = stored.without_folder(message).removeprefix(f"{record.file}: ")
-            sources.setdefault(stored.in_users_terms(text), []).append(name)
+            sources.setdefault(text, []).append(name)
     rows = [[listed(names), message] for message, names in sources.items()]
     return [*blocks, PageTable(["Where", "Warning"], rows, 2) if rows else Text("There are none.")]
 

@@ -3,12 +3,10 @@
 import numpy as np
 
 from vsense.report.blocks import Block, Gallery, Notice, PageTable, Text
-from vsense.report.drawing import MOST_MODES
-from vsense.report.sketch import structure_figure
+from vsense.report.drawing import structure_figure
 from vsense.report.stored import StoredRun
-from vsense.report.wording import BLANK, counted, listed, number
-from vsense.sensing.structural import StructuralSetup
-from vsense.structure import MechanicalModel, StateSpaceModel
+from vsense.report.wording import BLANK, counted, listed, not_stored, number
+from vsense.results.sketch import ModelSketch
 
 _KINDS = {
     "chain": "a chain of masses and springs",
@@ -20,41 +18,39 @@ _MOST_ROWS = 12
 
 
 def structure(stored: StoredRun, gallery: Gallery) -> list[Block]:
-    if stored.setup is None:
-        return [Notice(f"The model is not shown, because {stored.no_setup}."), _channels(stored)]
-    model, rate = stored.project.model, stored.sample_rate
-    if isinstance(model, StateSpaceModel):
-        text = f"The model is a discrete state-space system with {counted(len(model.A), 'state')}."
-        return [Text(text), _channels(stored), _poles(model, rate)]
-    assert isinstance(model, MechanicalModel) and isinstance(stored.setup, StructuralSetup)
-    modal, tables = stored.setup.reduced.nominal, stored.project.tables
-    elastic = np.flatnonzero(modal.omega > 0)
-    size = counted(len(model.dofs), "degree")
+    sketch, tables, rate = stored.sketch, stored.tables, stored.sample_rate
+    if sketch is None:
+        return [Notice(not_stored("The structure and its modes")), _channels(stored)]
+    if (outline := sketch.outline) is None:
+        text = f"The model is a discrete state-space system with {counted(sketch.size, 'state')}."
+        return [Text(text), _channels(stored), _poles(sketch, rate)]
+    hertz = np.array(sketch.frequencies)
+    elastic = np.flatnonzero(hertz > 0)
+    size = counted(sketch.size, "degree")
     text = f"The model is {_KINDS[tables.model['kind']]}, with {size} of freedom."
-    if rigid := len(modal.omega) - len(elastic):
+    if rigid := len(hertz) - len(elastic):
         text += f" It has {counted(rigid, 'rigid-body mode')}."
     if stored.summary.calibration:
         text += " Its modes are shown before calibration."
-    figure, to_scale = structure_figure(model, tables.layout, modal, tables.model["kind"])
+    figure = structure_figure(outline, tables.layout, {i + 1: hertz[i] for i in elastic.tolist()})
     caption = "Where the channels and loads are, and the shapes of the first modes."
-    if not to_scale:
+    if outline.labels:
         caption += " The model has no coordinates, so places stand in the order of their labels."
     elif unknown := [
         name
         for name, entry in (tables.sensors | tables.virtual).items()
-        if all(model.point(at) is None for at in entry.weights)
+        if all(at not in outline.places for at in entry.weights)
     ]:
         caption += f" There are no coordinates for {listed(unknown)}."
-    hertz = modal.omega / (2 * np.pi)
     low, high = stored.band or (0, rate / 2)
-    count = min(max(np.count_nonzero(hertz[elastic] <= high) + 1, MOST_MODES), _MOST_ROWS)
+    count = min(max(np.count_nonzero(hertz[elastic] <= high) + 1, len(outline.shapes)), _MOST_ROWS)
     rows = [
         [
             str(i + 1),
             "yes" if low <= hertz[i] <= high else "no",
             number(hertz[i], 4),
             number(1 / hertz[i]),
-            number(100 * modal.damping[i, i] / (2 * modal.omega[i])),
+            number(100 * sketch.damping[i]),
         ]
         for i in elastic[:count]
     ]
@@ -64,7 +60,7 @@ def structure(stored: StoredRun, gallery: Gallery) -> list[Block]:
 
 
 def _channels(stored: StoredRun) -> PageTable:
-    tables = stored.project.tables
+    tables = stored.tables
     force = BLANK if tables.model["kind"] == "state-space" else "force"
     rows = [
         [name, role, entry.quantity or BLANK, entry.where(stored.place)]
@@ -87,8 +83,10 @@ def _channels(stored: StoredRun) -> PageTable:
     )
 
 
-def _poles(model: StateSpaceModel, rate: float) -> PageTable:
-    poles = sorted((p for p in np.linalg.eigvals(model.A) if p.imag >= 0), key=lambda p: -abs(p))
+def _poles(sketch: ModelSketch, rate: float) -> PageTable:
+    poles = sorted(
+        (complex(*parts) for parts in sketch.poles if parts[1] >= 0), key=lambda p: -abs(p)
+    )
     rows = []
     for pole in poles[:_MOST_ROWS]:
         text = number(pole.real, 4) + f" ± {number(pole.imag, 4)} i" * bool(pole.imag)

@@ -4,19 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.diagnostics.channel_summary import ChannelSummary
 from vsense.report.accuracy import relative_error
 from vsense.report.blocks import Block, Chart, Gallery, Text, panels
 from vsense.report.charts import ChartSeries, ZoomPlot, zoom_plot
 from vsense.report.plots import plot_trend
 from vsense.report.sections.loads import source_units
-from vsense.report.shown import MOST_RECORDS
 from vsense.report.stored import StoredRun
 from vsense.report.style import PALETTE
 from vsense.report.thinning import telling_rows
 from vsense.report.wording import unit_text
-from vsense.results.summaries import ChannelSummary
+from vsense.results.shown import MOST_SHOWN
 
 _MOST_SERIES = 6
 _MOST_PANELS = 6
@@ -28,7 +27,7 @@ Panels = dict[tuple[str, str], dict[str, Array]]
 
 def trends(stored: StoredRun, gallery: Gallery) -> list[Block]:
     records = stored.records.values()
-    if len(records) <= MOST_RECORDS:
+    if len(records) <= MOST_SHOWN:
         return []
     time: Array = np.arange(1, len(records) + 1)
     text = "Each mark is a record. Not all have a date, so they are numbered in the files' order."
@@ -81,18 +80,15 @@ def trends(stored: StoredRun, gallery: Gallery) -> list[Block]:
 def _sources(stored: StoredRun, records: Sequence[str]) -> Panels:
     """The sizes of the loads and the noise, where each record has its own."""
     units, found = source_units(stored), Panels()
-    try:
-        statistics = stored.results.statistics
-    except InputError:
-        return found
-    if "source_sd" not in statistics:
+    statistics = stored.statistics
+    if statistics is None or "source_sd" not in statistics:
         return found
     sizes = statistics["source_sd"].reindex(record=list(records))
     if (sizes == sizes[0]).all():
         return found
     for name, values in zip(sizes["source"].values, sizes.values.T, strict=True):
         unit, size = units.get(name, ("SI", 1.0))
-        kind = "Sensor noise" if name in stored.project.tables.sensors else "Load"
+        kind = "Sensor noise" if name in stored.tables.sensors else "Load"
         found.setdefault((kind, unit), {})[name] = values / size
     return found
 

@@ -53,6 +53,7 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
             stack.callback(_close, root)
             axes = _columns_by_axis(root, hints, path)
             stated = read_metadata((key, root.getncattr(key)) for key in root.ncattrs())
+            title = _text(root, "title")
             # By the CF conventions, an origin without a zone is in UTC.
             if "CF-" in _text(root, "Conventions"):
                 axes = [
@@ -66,6 +67,8 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
             time = even_time(0.0, stated.step, len(axes[0][0].values), path)
             channels = [replace(channel, time=time) for channel in channels]
         record = assemble(channels, path, "netCDF")
+        if title:
+            record.attrs["title"] = title
         record.set_close(stack.pop_all().close)
     return record
 

@@ -1,21 +1,52 @@
-"""Holding an identification against the project and the records that it is applied to."""
+"""Holding an identification against the project that it is applied to."""
 
-import json
+import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import xarray as xr
+
+from vsense.api.preparing import PreparedSensor
 from vsense.common.errors import InputError
-from vsense.common.plain import to_json
 from vsense.records import Channel
+from vsense.results.identified_file import Identified
 from vsense.results.provenance import Provenance
+from vsense.results.up_to_date import changed_inputs, changed_tables
 from vsense.sensing.identification import Identification
 from vsense.sensing.setup import Setup
 
 _TABLES = {"sensor": "sensors", "input": "inputs", "reference": "virtual"}
 
 
-def for_project(
+def adopt(
+    sensor: PreparedSensor, dataset: xr.Dataset, source: str
+) -> tuple[PreparedSensor, Identified]:
+    """The sensor as it is with that identification for every record, and the identification."""
+    identified = Identified.from_dataset(dataset, source)
+    then, now, calibration = identified.provenance, sensor.provenance, sensor.calibration
+    identified = replace(identified, model=_for_project(identified.model, then, sensor.setup, now))
+    warnings = [*sensor.warnings, *_changes(then, now)]
+    if calibration and calibration.key != then.settings["calibration"]:
+        warnings = [message for message in warnings if message not in calibration.warnings]
+        if not calibration.summary.automatic or calibration.summary.with_references:
+            warnings.append("[calibration] is not applied: the identification was made without it.")
+        calibration = None
+    provenance = now.plus(identified_values=_digest(dataset))
+    sensor = replace(
+        sensor, provenance=provenance, calibration=calibration, warnings=tuple(warnings)
+    )
+    return sensor, identified
+
+
+def _digest(dataset: xr.Dataset) -> str:
+    """A user may edit an identification, which leaves its key as it was."""
+    arrays = (dataset.variables[name].values for name in sorted(map(str, dataset.data_vars)))
+    numbers = (array.tobytes() for array in arrays if array.dtype.kind not in "OU")
+    return hashlib.sha256(b"".join(numbers)).hexdigest()
+
+
+def _for_project(
     model: Identification, then: Provenance, setup: Setup, now: Provenance
 ) -> Identification:
     """With the project's present columns and units, if it has the same channels still."""
@@ -41,11 +72,10 @@ def for_project(
     return replace(model, virtual=tuple(current[channel.name] for channel in model.virtual))
 
 
-def changes(then: Provenance, now: Provenance) -> list[str]:
+def _changes(then: Provenance, now: Provenance) -> list[str]:
     """A warning, if the project's model or loads are not those of an identification."""
-    settings = json.loads(to_json(now.settings))
-    changed = [f"[{k}]" for k in ("model", "loads") if then.settings.get(k) != settings.get(k)]
-    changed += [name for name, digest in now.inputs.items() if then.inputs.get(name) != digest]
+    changed = [f"[{k}]" for k in changed_tables(then.settings, now.settings, ("model", "loads"))]
+    changed += changed_inputs(then.inputs, now.inputs)
     if not changed:
         return []
     return [

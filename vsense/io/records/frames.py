@@ -1,61 +1,26 @@
-"""Records as Python callers have them: datasets, data frames, arrays by name, and paths."""
+"""A record from a data frame, or from arrays by name."""
 
-import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from vsense.common.errors import InputError, suggest
-from vsense.common.plain import plain
 from vsense.common.samples import Array
-from vsense.common.settings import parse
-from vsense.definition.tables import RecordSettings
 from vsense.io.records.dataset import UTC
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.labels import split_heading
-from vsense.records.file_group import FileGroup
-from vsense.results.provenance import Record
-
-AnyRecord: TypeAlias = Record | pd.DataFrame | Mapping[str, Any]
 
 _TIME = re.compile(r"(?:t|time|times|timestamp|date|datetime)\s*(?:[\[(](.*)[\])])?", re.IGNORECASE)
 
 
-def as_records(given: AnyRecord | Sequence[AnyRecord], hints: ReadHints) -> dict[str, Record]:
-    """One record or several, by names that tell them apart."""
-    several = given if isinstance(given, list | tuple) else [given]
-    if not several:
-        raise InputError("the list of records is empty")
-    records = [as_record(record, hints) for record in several]
-    names = list(map(_stem, records))
-    if len({name.casefold() for name in names}) < len(names):
-        names = [f"{name} {number}" for number, name in enumerate(names, 1)]
-    return dict(zip(names, records, strict=True))
-
-
-def _stem(record: Record) -> str:
-    if isinstance(record, xr.Dataset):
-        return "record"
-    return record.stem if isinstance(record, FileGroup) else Path(record).stem
-
-
-def as_record(given: Any, hints: ReadHints) -> Record:
-    """A dataset or a path. The caller's own object is never changed."""
-    if isinstance(given, xr.Dataset | FileGroup | str | os.PathLike):
-        return given
-    if isinstance(given, Mapping):
-        given = _frame(given)
-    if not isinstance(given, pd.DataFrame):
-        raise InputError(
-            f"a record is a Dataset, a DataFrame, arrays by name or a path, "
-            f"not {type(given).__name__}"
-        )
+def frame_record(table: pd.DataFrame | Mapping[str, Any], hints: ReadHints) -> xr.Dataset:
+    """As a file's reader would give it. The caller's own object is never changed."""
+    given = _frame(table) if isinstance(table, Mapping) else table
     names = [str(name) for name in given.columns]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"the record has two columns named {twice[0]!r}. Rename one")
@@ -142,9 +107,3 @@ def _values(column: pd.Series) -> Array:
         if column.dtype.kind not in "cMm":
             return column.to_numpy(float, na_value=np.nan)
     return column.to_numpy()
-
-
-def with_sample_rate(table: RecordSettings, sample_rate: float | None) -> RecordSettings:
-    if sample_rate is None:
-        return table
-    return parse(RecordSettings, plain(table) | {"sample_rate": plain(sample_rate)}, "the record")

@@ -1,13 +1,19 @@
 """Power spectral densities, of records and of an identified model. All are one-sided, per Hz."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+import xarray as xr
 
+from vsense.common.plain import Json
 from vsense.common.samples import CHUNK, Array, Samples, read
 from vsense.estimators import Shape
 from vsense.kalman import System
 from vsense.kalman.system import covariance_root
+from vsense.records.signals import Signals, Unfilled
+from vsense.results.columns import Computed
 from vsense.sensing.identification import Identification, Source
 
 _SHORTEST_SEGMENT = 32
@@ -16,6 +22,48 @@ _LINES = slice(2, -1)
 _MOST_MISSING = 0.1
 _LINES_A_DECADE = 120
 _POINTS_A_LINE = 9
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredSpectra:
+    """A record's densities in SI at K frequencies in Hz. A channel that was left out has NaN.
+
+    Attributes
+    ----------
+    sensors : (K, r), of an identification's sensors
+    inputs : (K, m, m), the cross densities of its measured inputs
+    """
+
+    hertz: Array
+    sensors: Array
+    inputs: Array
+
+    @classmethod
+    def of(cls, found: Identification, signals: Signals) -> Self:
+        rate = signals.sample_rate
+        hertz, sensors = welch([_measured(signals, c.name) for c in found.sensors], rate)
+        inputs = np.zeros((len(hertz), 0, 0))
+        if found.inputs:
+            inputs = welch([_measured(signals, c.name) for c in found.inputs], rate, cross=True)[1]
+        return cls(hertz, sensors, inputs)
+
+    def dataset(self, attributes: Json) -> xr.Dataset:
+        variables: Json = {}
+        variables["sensors"] = (("frequency", "sensor"), self.sensors, {"long_name": "density"})
+        if self.inputs.size:
+            axes = "frequency", "input", "input_2", "real_imaginary"
+            parts = np.stack([self.inputs.real, self.inputs.imag], axis=3)
+            variables["inputs"] = (axes, parts, {"long_name": "cross density"})
+        frequency = "frequency", self.hertz, {"long_name": "frequency", "units": "Hz"}
+        return xr.Dataset(variables, xr.Coordinates({"frequency": frequency}, {}), attributes)
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+        hertz = dataset["frequency"].values
+        inputs = np.zeros((len(hertz), 0, 0))
+        if "inputs" in dataset:
+            inputs = dataset["inputs"].values @ [1, 1j]
+        return cls(hertz, dataset["sensors"].values, inputs)
 
 
 def welch(
@@ -84,6 +132,12 @@ def source_density(found: Identification, name: str, hertz: Array) -> Array:
     rate = found.sample_rate / found.stride
     parts = [_density(source, hertz, rate) for source in found.sources if source.name == name]
     return np.where(hertz <= rate / 2, sum(parts, np.zeros(len(hertz))), np.nan)
+
+
+def _measured(signals: Signals, name: str) -> Samples:
+    if name not in signals.sd:
+        return np.broadcast_to(np.nan, signals.length)
+    return Computed(signals.length, lambda rows: Unfilled(signals, [name])[rows][:, 0])
 
 
 def _density(source: Source, hertz: Array, rate: float) -> Array:
