@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -60,3 +61,26 @@ def test_files_of_untimed_channels_are_not_taken_for_matrices():
         np.savetxt(f"{name}.txt", table)
     assert len(vsense.inspect("a.txt").record.channels) == 3
     assert len(vsense.inspect("a.txt", "b.txt").record.channels) == 6
+
+
+def test_an_archive_is_a_model_or_a_record_by_its_content():
+    np.savez("both.npz", M=MASS, K=STIFFNESS)
+    np.savez("record.npz", time=np.arange(9.0), a1=np.ones(9), m2=np.ones(9))
+    assert vsense.inspect("both.npz").model.frequencies == pytest.approx(HERTZ)
+    assert vsense.inspect("record.npz").model is None
+
+
+def test_lists_of_entries_keep_their_labels():
+    Path("M").write_text("7,1,7,1,1.0\n8,1,8,1,0\n")
+    Path("K").write_text(f"7,1,7,1,{(6 * np.pi) ** 2}\n8,1,8,1,1\n")
+    assert vsense.inspect("M", "K").model.frequencies == pytest.approx([3])
+    alone = vsense.inspect("K").model
+    assert (alone.labels, alone.frequencies) == (["7.1", "8.1"], [])
+
+
+def test_a_stated_frequency_does_not_make_a_record_a_table_of_modes():
+    Path("modes").write_text("mode,frequency,roof\n1,2.5,0.1\n2,1.5,0.2\n")
+    rows = "".join(f"{n / 50},{n % 7}\n" for n in range(100))
+    Path("record").write_text(f"Frequency,50\ntime,a\n{rows}")
+    assert vsense.inspect("modes").model.frequencies == pytest.approx([1.5, 2.5])
+    assert vsense.inspect("record").model is None

@@ -1,7 +1,6 @@
 """Models of structures: their matrices, labelled places, modes and reduction."""
 
 from vsense.structure.channel_rows import ChannelRows, rows_of_channel
-from vsense.structure.describe import ModelDescription, describe_model, is_model_file
 from vsense.structure.field_places import FieldPlace, field_places
 from vsense.structure.geometry import Geometry
 from vsense.structure.kinds.loading import load_model, model_files
@@ -18,13 +17,10 @@ __all__ = [
     "Geometry",
     "MechanicalModel",
     "ModalModel",
-    "ModelDescription",
     "ModelSpec",
     "Reduced",
     "StateSpaceModel",
-    "describe_model",
     "field_places",
-    "is_model_file",
     "load_model",
     "model_files",
     "natural_frequencies",

@@ -51,10 +51,6 @@ def is_uff(path: Path) -> bool:
     )
 
 
-def has_mode_datasets(path: Path) -> bool:
-    return any(kind in _MODES for kind, _ in _blocks(path))
-
-
 def read_uff_modes(path: Path) -> ModeSet:
     blocks = [(kind, text) for kind, text in _blocks(path) if kind in (*_MODES, *_NODES, _UNITS)]
     if count := sum(kind in _MODES for kind, _ in blocks):

@@ -63,11 +63,6 @@ class StatedUnits:
         return all(math.isclose(*pair, rel_tol=1e-4) for pair in pairs)
 
 
-def system_for(stated: StatedUnits) -> str | None:
-    """The name of a system that fits what a file states."""
-    return next((name for name, units in SYSTEMS.items() if stated.fits(units)), None)
-
-
 def system_name(text: str) -> str:
     """The name in `SYSTEMS` for a spelling such as "SI" or "tonne, mm, s"."""
     spelled = re.sub(r"tonnes?", "t", text.casefold()).replace("si", "m kg")

@@ -1,24 +1,18 @@
-"""Universal files and ANSYS's, and the description of a model's file."""
+"""Modes in universal files."""
 
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 import pyuff
 from numpy.testing import assert_allclose
 
+import vsense
 from vsense.common.errors import InputError
-from vsense.structure import describe_model, is_model_file, natural_frequencies
+from vsense.io.models.uff import read_uff_modes
+from vsense.structure import natural_frequencies
 
 SHAPES = np.arange(1.0, 13).reshape(2, 2, 3) / 8
-
-
-@pytest.fixture
-def formats(shared):
-    if not (shared / "formats").is_dir():
-        pytest.skip("the files of other programs are absent")
-    return shared / "formats"
 
 
 def write_55(path, modal_mass=4.0, more=(), numbers=(1, 2)):
@@ -67,7 +61,7 @@ def test_modes_from_a_universal_file(build, tmp_path, write):
     assert_allclose(natural_frequencies(model), [3, 6])
     assert_allclose(model.load(["9.uy"]), SHAPES[:, 1, 1] / 2)
     assert_allclose(model.damping.diagonal(), 0.04 * 2 * np.pi * np.array([3, 6]))
-    assert is_model_file(tmp_path / "modes")
+    assert list(vsense.inspect(tmp_path / "modes").model.content.values()) == ["modes"]
 
 
 def test_a_universal_file_brings_its_units(build, tmp_path):
@@ -102,41 +96,10 @@ def test_real_universal_files(build, formats):
     assert_allclose(natural_frequencies(small), [10, 12, 13])
     first = [small.row(f"{node}.ux", "displacement")[0] for node in range(1, 5)]
     assert_allclose(first, [-1.46518, 0.150162, -0.376396, 0.724863])
-    plate = describe_model(formats / "uff-modes/plate_2414.uff")
-    assert (plate.kind, plate.modes, plate.size) == ("modes", 10, 441 * 6)
-    assert_allclose(plate.frequencies[::3], [0.956363, 7.50675, plate.frequencies[6], 25.7643])
-    assert "no modal mass" in plate.notes[0]
-
-
-def test_a_real_ansys_file(build, formats, tmp_path):
-    pytest.importorskip("ansys.mapdl.reader")
-    path = formats / "ansys-full/sparse.full"
-    found = describe_model(path)
-    assert found.size == 345 and found.labels[:3] == ("3.ux", "3.uy", "3.uz")
-    assert_allclose(found.frequencies, [0] * 6 + [116.733, 116.733, 230.605, 279.987], rtol=5e-6)
-    (tmp_path / "short").write_bytes(path.read_bytes()[:50_000])
-    with pytest.raises(InputError, match="cut short"):
-        build(mass="short", stiffness="short")
-
-
-def test_an_ansys_file_names_its_extra(build, tmp_path, monkeypatch):
-    np.array([100, 0, 4, *[0] * 200], "<i4").tofile(tmp_path / "job")
-    monkeypatch.setitem(sys.modules, "ansys.mapdl.reader.common", None)
-    with pytest.raises(InputError, match=r'pip install "vsense\[ansys\]"'):
-        build(mass="job", stiffness="job")
-
-
-def test_files_are_described(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    np.savez("both.npz", M=np.eye(2), K=np.diag([1, 4]) * (2 * np.pi) ** 2)
-    np.savez("record.npz", time=np.arange(9.0), a1=np.ones(9), m2=np.ones(9))
-    Path("M").write_text("7,1,7,1,1.0\n8,1,8,1,0\n")
-    Path("K").write_text(f"7,1,7,1,{(6 * np.pi) ** 2}\n8,1,8,1,1\n")
-    Path("modes").write_text("mode,frequency,roof\n1,2.5,0.1\n2,1.5,0.2\n")
-    Path("record").write_text("Frequency,50\ntime,a\n0,1\n0.02,2\n")
-    assert_allclose(describe_model("both.npz").frequencies, [1, 2])
-    assert_allclose(describe_model("M", "K").frequencies, [3])
-    assert (describe_model("K").kind, describe_model("K").labels) == ("matrix", ("7.1", "8.1"))
-    assert describe_model("modes").frequencies == (1.5, 2.5)
-    models = {path.name for path in tmp_path.iterdir() if is_model_file(path)}
-    assert models == {"both.npz", "modes"}
+    plate = build("modes", folder=formats, table="uff-modes/plate_2414.uff")
+    hertz = natural_frequencies(plate)
+    assert len(hertz) == 10
+    assert_allclose(hertz[[0, 3, 9]], [0.956363, 7.50675, 25.7643])
+    assert len(read_uff_modes(formats / "uff-modes/plate_2414.uff").places) == 441 * 6
+    with pytest.raises(InputError, match="modal_mass"):
+        plate.load(["1.uz"])
