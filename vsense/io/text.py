@@ -67,6 +67,16 @@ def detect_encoding(sample: bytes) -> str | None:
     return "utf-8" if _is_mostly_utf8(sample) else _code_page(sample)
 
 
+def head_text(head: bytes, if_binary: str | None = "latin-1") -> str:
+    """The start of a file as text, to tell its format by. Without `if_binary`, binary is empty."""
+    encoding = detect_encoding(head) or if_binary
+    return _with_line_feeds(head.decode(encoding, "replace").lstrip("\ufeff")) if encoding else ""
+
+
+def _with_line_feeds(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
 def _is_mostly_utf8(sample: bytes) -> bool:
     """Whether stray bytes are few. A code page's words leave runs, and fit only by chance."""
     text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(sample)
@@ -109,12 +119,8 @@ def read_text(path: Path, assumed: str | None = None) -> str:
     encoding = detect_encoding(data)
     if encoding is None:
         raise InputError(f"{path}: is a binary file, where text is expected. Save it as text.")
-    text = (
-        data.decode(chosen_encoding(encoding, assumed), STRAY_BYTES)
-        .lstrip("\ufeff")
-        .rstrip("\0\x1a")
-    )
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = data.decode(chosen_encoding(encoding, assumed), STRAY_BYTES)
+    return _with_line_feeds(text.lstrip("\ufeff").rstrip("\0\x1a"))
 
 
 def plain_signs(text: str) -> str:

@@ -1,7 +1,5 @@
 """Modes in universal files."""
 
-import sys
-
 import numpy as np
 import pytest
 import pyuff
@@ -79,16 +77,29 @@ def test_a_modal_mass_of_zero_is_asked_for(build, tmp_path):
     assert_allclose(build("modes", table="modes", modal_mass=4).load(["9.2"]), SHAPES[:, 1, 1] / 2)
 
 
-def test_faults_of_a_universal_file(build, tmp_path, monkeypatch):
+def test_faults_of_a_universal_file(build, tmp_path):
     write_55(tmp_path / "twice", numbers=(1, 1))
     write_55(tmp_path / "whole")
     (tmp_path / "short").write_bytes((tmp_path / "whole").read_bytes()[:-20])
     for name, cause in (("twice", "stands twice"), ("short", "cut short")):
         with pytest.raises(InputError, match=f"{name}: .*{cause}"):
             build("modes", table=name)
-    monkeypatch.setitem(sys.modules, "pyuff", None)
-    with pytest.raises(InputError, match=r'pip install "vsense\[uff\]"'):
-        build("modes", table="whole")
+
+
+@pytest.mark.parametrize(
+    ("whole", "damaged", "cause"),
+    [
+        ("  3.00000D+00", "  3.0000#D+00", "is not a number"),
+        ("NONE\n", "", "does not follow the format"),
+    ],
+)
+def test_a_damaged_header_neither_gives_0_hz_nor_hides_a_mode(
+    build, tmp_path, whole, damaged, cause
+):
+    write_2414(path := tmp_path / "modes")
+    path.write_text(path.read_text("utf-16").replace(whole, damaged, 1))
+    with pytest.raises(InputError, match=f"modes: .*{cause}"):
+        build("modes", table="modes")
 
 
 def test_real_universal_files(build, formats):

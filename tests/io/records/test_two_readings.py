@@ -350,7 +350,7 @@ def test_stamps_with_and_without_a_zone_are_refused(read):
 
 
 def test_too_many_channels_are_refused_before_any_is_read(path, monkeypatch):
-    monkeypatch.setattr("vsense.io.records.guards.MAX_CHANNELS", 5)
+    monkeypatch.setattr("vsense.io.guards.MAX_CHANNELS", 5)
     monkeypatch.setattr("numpy.lib.format.read_array", None)
     monkeypatch.setattr("vsense.io.records.formats.netcdf._series", None)
     arrays = {f"c{i}": A for i in range(7)}

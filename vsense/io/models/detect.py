@@ -7,24 +7,26 @@ from pathlib import Path
 import numpy as np
 
 from vsense.common.errors import InputError
-from vsense.io.matfile import is_level_5
-from vsense.io.models import (
-    ansys_full,
-    dmig,
-    harwell_boeing,
-    matlab,
-    matrix_market,
-    numpy_files,
-    op4,
-)
+from vsense.io.guards import is_zip, reading
+from vsense.io.matlab.hdf5 import is_hdf5
+from vsense.io.matlab.level4 import is_level_4
+from vsense.io.matlab.level5 import is_level_5
+from vsense.io.models.ansys_full import is_full, read_full
+from vsense.io.models.dmig import is_dmig, read_dmig
 from vsense.io.models.dof_lists import read_labels
+from vsense.io.models.harwell_boeing import is_harwell_boeing, read_harwell_boeing
 from vsense.io.models.in_memory import GivenMatrix
 from vsense.io.models.labels import check_distinct
 from vsense.io.models.limits import MAX_FILE_BYTES
+from vsense.io.models.matlab import read_matlab
+from vsense.io.models.matrix_market import is_matrix_market, read_matrix_market
+from vsense.io.models.numpy_files import read_npy, read_npz
+from vsense.io.models.op4 import is_op4, read_op4
 from vsense.io.models.plain import read_plain
 from vsense.io.models.remarks import heading_of, refuse_scale_factor, stated_units
 from vsense.io.models.stored import StoredMatrix, from_array
-from vsense.io.text import SAMPLE_BYTES, detect_encoding, read_bytes, read_text
+from vsense.io.npy import is_npy
+from vsense.io.text import SAMPLE_BYTES, detect_encoding, head_text, read_bytes, read_text
 
 # A file's name, numbers that a project file lists, or an array.
 MatrixSource = str | float | tuple[float, ...] | tuple[tuple[float, ...], ...] | GivenMatrix
@@ -67,10 +69,9 @@ def matrix_files(reference: str, folder: Path) -> list[Path]:
 
 def is_matrix_format(head: bytes) -> bool:
     """Whether a file that starts so is of a format that holds nothing but matrices."""
-    text = head.decode(detect_encoding(head) or "ascii", "replace").lstrip("\ufeff")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    tests = (matrix_market.is_matrix_market, harwell_boeing.is_harwell_boeing, dmig.is_dmig)
-    return ansys_full.is_full(head) or op4.is_op4(head) or any(test(text) for test in tests)
+    text = head_text(head)
+    is_text_format = is_matrix_market(text) or is_harwell_boeing(text) or is_dmig(text)
+    return is_full(head) or is_op4(head) or is_text_format
 
 
 def _split_reference(reference: str, folder: Path) -> tuple[Path, str | None]:
@@ -114,16 +115,8 @@ def _read_file(path: Path, name: str | None, role: str, symmetric: bool) -> Stor
     head = read_bytes(path, SAMPLE_BYTES)
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"the file is over the limit of {MAX_FILE_BYTES / 1e9:.0f} GB")
-    try:
+    with reading(path, "a matrix"):
         stored = _read_binary_or_op4(path, head, name, role)
-    except InputError:
-        raise
-    except Exception as error:
-        # These readers raise whatever a damaged file happens to cause.
-        raise InputError(
-            f"the file is damaged or cut short ({type(error).__name__}: {str(error)[:100]}). "
-            "Export it again"
-        ) from error
     if stored is None:
         if detect_encoding(head) is None:
             raise InputError(
@@ -139,32 +132,28 @@ def _read_file(path: Path, name: str | None, role: str, symmetric: bool) -> Stor
 def _read_binary_or_op4(
     path: Path, head: bytes, name: str | None, role: str
 ) -> StoredMatrix | None:
-    if numpy_files.is_npy(head):
-        return numpy_files.read_npy(path)
-    if numpy_files.is_zip(head):
-        return numpy_files.read_npz(path, name, role)
-    if ansys_full.is_full(head):
-        return ansys_full.read_full(path, name, role)
-    if matlab.is_hdf5(head):
-        return matlab.read_hdf5(path, name, role)
-    if op4.is_op4(head):
-        return op4.read_op4(path, head, name, role)
-    if is_level_5(head):
-        return matlab.read_level_5(path, name, role)
-    if matlab.is_level_4(head):
-        return matlab.read_level_4(path, name, role)
+    if is_npy(head):
+        return read_npy(path)
+    if is_zip(head):
+        return read_npz(path, name, role)
+    if is_full(head):
+        return read_full(path, name, role)
+    if is_op4(head):
+        return read_op4(path, head, name, role)
+    if is_hdf5(head) or is_level_5(head) or is_level_4(head):
+        return read_matlab(path, head, name, role)
     return None
 
 
 def _read_text_file(path: Path, name: str | None, role: str, symmetric: bool) -> StoredMatrix:
     text = read_text(path)
     heading, plain = heading_of(text), False
-    if matrix_market.is_matrix_market(text):
-        stored = matrix_market.read_matrix_market(text)
-    elif harwell_boeing.is_harwell_boeing(text):
-        stored = harwell_boeing.read_harwell_boeing(text)
-    elif dmig.is_dmig(text):
-        return dmig.read_dmig(text, name, role)
+    if is_matrix_market(text):
+        stored = read_matrix_market(text)
+    elif is_harwell_boeing(text):
+        stored = read_harwell_boeing(text)
+    elif is_dmig(text):
+        return read_dmig(text, name, role)
     else:
         stored, plain = read_plain(path, text, role, symmetric), True
     refuse_scale_factor(heading)

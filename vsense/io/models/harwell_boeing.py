@@ -9,6 +9,7 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.io.fortran import fixed_fields
 from vsense.io.models.limits import check_size
 from vsense.io.models.numbers import number
 from vsense.io.models.stored import StoredMatrix, is_whole, mirrored, sparse
@@ -64,10 +65,10 @@ def _block(lines: list[str], width: int, count: int, what: str) -> Array:
     """Numbers that stand apart or, where they touch, in fields of a fixed width."""
     words = " ".join(lines).split()
     if len(words) != count:
-        words = [line[i : i + width] for line in lines for i in range(0, len(line.rstrip()), width)]
+        words = [field for line in lines for field in fixed_fields(line, width)]
     if len(words) != count:
         raise InputError(
             f"the header promises {count:,} {what}, but the file holds {len(words):,}. "
             "Check that it is complete"
         )
-    return np.array([number(word.replace("D", "E"), f"the {what}") for word in words])
+    return np.array([number(word, f"the {what}") for word in words])

@@ -8,7 +8,7 @@ from pathlib import Path
 from vsense.common.errors import InputError, missing_extra
 from vsense.io.models.limits import check_size
 from vsense.io.models.stored import StoredMatrix, choose, from_array
-from vsense.io.text import detect_encoding, read_text
+from vsense.io.text import head_text, read_text
 
 # Columns, rows, form and type, then the name and a Fortran format such as 1P,3E23.16.
 _TEXT_HEADER = re.compile(
@@ -19,11 +19,7 @@ _HEADER_LENGTHS = (24, 48)
 
 
 def is_op4(head: bytes) -> bool:
-    if _byte_order(head):
-        return True
-    encoding = detect_encoding(head)
-    start = head[:800].decode(encoding, "replace").replace("\r", "\n") if encoding else ""
-    return bool(_TEXT_HEADER.match(start))
+    return bool(_byte_order(head) or _TEXT_HEADER.match(head_text(head, None), 0, 800))
 
 
 def read_op4(path: Path, head: bytes, name: str | None, role: str) -> StoredMatrix:

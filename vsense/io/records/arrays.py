@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.samples import Array
+from vsense.io.guards import check_shape
 from vsense.io.records.dataset import FileChannel, assemble, even_time
 from vsense.io.records.dates import has_zone, stamp_parts, written_times
-from vsense.io.records.guards import check_shape
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.labels import (
     bare_unit,

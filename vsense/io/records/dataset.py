@@ -10,7 +10,7 @@ import xarray as xr
 
 from vsense.common.errors import InputError
 from vsense.common.samples import spans
-from vsense.io.records.guards import Where, check_shape
+from vsense.io.guards import Where, check_shape
 from vsense.io.records.lazy import Column, Lazy, for_xarray
 
 # xarray holds an indexed coordinate in memory, so a longer one gets no index.

@@ -11,7 +11,7 @@ import pandas as pd
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
-from vsense.io.records.guards import Where
+from vsense.io.guards import Where
 
 SECOND = 10**9
 DAY = 86_400 * SECOND

@@ -13,7 +13,7 @@ from xarray.core import indexing
 
 from vsense.common.samples import Array
 from vsense.common.spool import Spool
-from vsense.io.records.guards import MAX_SAMPLES
+from vsense.io.guards import MAX_SAMPLES
 
 HELD_BYTES = 32 << 20
 

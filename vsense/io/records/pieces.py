@@ -8,8 +8,8 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.io.guards import Where
 from vsense.io.records.dataset import even_time
-from vsense.io.records.guards import Where
 from vsense.io.records.lazy import Column, chained
 
 Instant = float | np.datetime64

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vsense.common.errors import InputError
-from vsense.io.records.guards import check_shape
+from vsense.io.guards import check_shape
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.registry import read_file
 

@@ -1,4 +1,4 @@
-"""The hook that readers implement, and the call that finds a file's reader."""
+"""The readers that are installed, and the call that finds a file's own."""
 
 from __future__ import annotations
 
@@ -12,30 +12,19 @@ import pluggy
 from vsense.common.errors import InputError, VsenseError
 from vsense.common.plugins import load_plugins
 from vsense.io.records.hints import ReadHints
+from vsense.io.records.hooks import GROUP, ReaderSpec
 from vsense.io.text import read_bytes
 
 if TYPE_CHECKING:
     import xarray as xr
 
-GROUP = "vsense.readers"
 HEAD_BYTES = 4096
-
-hookspec = pluggy.HookspecMarker(GROUP)
-hookimpl = pluggy.HookimplMarker(GROUP)
 
 # The last registered is asked first: plugins, then these from right to left.
 _SHIPPED = (
     "delimited", "peer", "knet", "slist", "smc", "csmip", "lvm", "uff", "openfast", "catman",
     "miniseed", "dewesoft", "mdf", "parquet", "xlsx", "npy", "matlab", "tdms", "netcdf",
 )  # fmt: skip
-
-
-class ReaderSpec:
-    """What a reader implements."""
-
-    @hookspec(firstresult=True)
-    def vsense_read_record(self, path: Path, head: bytes, hints: ReadHints) -> xr.Dataset | None:
-        """Read the file, or return None if its first 4 KiB, `head`, show another format."""
 
 
 @cache

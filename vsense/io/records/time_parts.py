@@ -8,9 +8,9 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.io.guards import Where
 from vsense.io.records.dataset import FileChannel
 from vsense.io.records.dates import DAY, NOT_A_TIME, SECOND
-from vsense.io.records.guards import Where
 from vsense.io.records.labels import time_likeness, time_unit, unit_in_name
 from vsense.io.records.lazy import Column, combined
 from vsense.io.records.time_units import LOOK

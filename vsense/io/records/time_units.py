@@ -10,9 +10,9 @@ import numpy as np
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.io.guards import Where
 from vsense.io.records.dataset import FileChannel
 from vsense.io.records.dates import NOT_A_TIME, SECOND, has_zone, nanoseconds
-from vsense.io.records.guards import Where
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.labels import (
     NANOSECONDS,

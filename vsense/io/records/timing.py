@@ -11,8 +11,8 @@ import xarray as xr
 
 from vsense.common.errors import InputError, suggest
 from vsense.common.notices import warn
+from vsense.io.guards import Where
 from vsense.io.records.dataset import FileChannel, assemble
-from vsense.io.records.guards import Where
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.labels import (
     time_likeness,

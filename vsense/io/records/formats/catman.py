@@ -13,13 +13,13 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.samples import Array
+from vsense.io.guards import check_loaded, check_shape, reading
 from vsense.io.records.dataset import FileChannel, even_time
 from vsense.io.records.dates import DAY, SECOND
-from vsense.io.records.guards import check_loaded, check_shape, reading
 from vsense.io.records.hints import ReadHints
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.labels import time_likeness, time_unit
 from vsense.io.records.lazy import Column, mapped
-from vsense.io.records.registry import hookimpl
 from vsense.io.records.time_units import as_stamps, unix_unit
 from vsense.io.records.timing import timed_record
 from vsense.io.text import STRAY_BYTES

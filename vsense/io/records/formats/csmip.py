@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from vsense.io.guards import check_shape, reading
 from vsense.io.records.dataset import FileChannel, even_time
 from vsense.io.records.dates import has_zone, nanoseconds
-from vsense.io.records.guards import check_shape, reading
 from vsense.io.records.hints import ReadHints
-from vsense.io.records.registry import hookimpl
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.table.wrapped import all_lines, as_counted, first_lines, wrapped_values
 from vsense.io.records.timing import timed_record
 

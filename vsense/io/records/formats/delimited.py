@@ -16,13 +16,13 @@ from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import spans
 from vsense.io.dialects import COMMENT_MARKS, WHITESPACE, is_comment, is_number, split
+from vsense.io.guards import Where, check_shape, reading
 from vsense.io.records.dataset import FileChannel, assemble, even_time
 from vsense.io.records.dates import SECOND, nanoseconds
-from vsense.io.records.guards import Where, check_shape, reading
 from vsense.io.records.hints import ReadHints
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.lazy import Column, ColumnStore, mapped, shortened
 from vsense.io.records.metadata import Metadata, pairs_in, read_metadata
-from vsense.io.records.registry import hookimpl
 from vsense.io.records.table.cells import CellKind
 from vsense.io.records.table.ending import kept_at_end
 from vsense.io.records.table.layout import BLANK, TableLayout, detect_layout

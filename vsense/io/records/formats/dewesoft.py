@@ -12,9 +12,7 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.errors import InputError, missing_extra
-from vsense.io.records.dataset import FileChannel
-from vsense.io.records.dates import SECOND, nanoseconds
-from vsense.io.records.guards import (
+from vsense.io.guards import (
     MAX_CHANNELS,
     MAX_LOADED_BYTES,
     check_loaded,
@@ -22,8 +20,10 @@ from vsense.io.records.guards import (
     damaged,
     reading,
 )
+from vsense.io.records.dataset import FileChannel
+from vsense.io.records.dates import SECOND, nanoseconds
 from vsense.io.records.hints import ReadHints
-from vsense.io.records.registry import hookimpl
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.time_units import as_stamps
 from vsense.io.records.timing import timed_record
 

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.notices import warn
+from vsense.io.guards import reading
 from vsense.io.records.dataset import FileChannel, even_time
 from vsense.io.records.dates import nanoseconds
-from vsense.io.records.guards import reading
 from vsense.io.records.hints import ReadHints
-from vsense.io.records.registry import hookimpl
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.table.wrapped import all_lines, first_lines, wrapped_values
 from vsense.io.records.timing import timed_record
 

@@ -15,13 +15,13 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.errors import InputError
+from vsense.io.guards import check_shape, not_in_time, reading
 from vsense.io.records.dataset import FileChannel, assemble
 from vsense.io.records.formats.lvm_clock import LvmClock, Tags, cell, clocks_of, is_absolute
-from vsense.io.records.guards import check_shape, not_in_time, reading
 from vsense.io.records.hints import ReadHints
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.labels import split_heading
 from vsense.io.records.lazy import ColumnStore
-from vsense.io.records.registry import hookimpl
 from vsense.io.records.table.cells import CellKind
 from vsense.io.records.table.ending import kept_at_end
 from vsense.io.records.table.header import ColumnHeading
@@ -30,7 +30,7 @@ from vsense.io.records.table.lines import blocks, open_text
 from vsense.io.records.table.rows import RowParser
 from vsense.io.records.time_units import seconds_in
 from vsense.io.records.timing import settle_time
-from vsense.io.text import detect_encoding
+from vsense.io.text import head_text
 
 _SIGNATURE = "LabVIEW Measurement"
 _TAG = re.compile(r"(?!NaN\b|Inf\b)[A-Za-z*]")
@@ -47,7 +47,7 @@ class _Run:
 
 @hookimpl
 def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset | None:
-    start = head.decode(detect_encoding(head) or "latin-1", "replace").lstrip("\ufeff")
+    start = head_text(head)
     file = open_text(path, hints) if start.startswith(_SIGNATURE) else None
     if file is None:
         return None

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.errors import missing_extra
+from vsense.io.guards import check_loaded, check_shape, not_in_time, reading
 from vsense.io.records.dataset import FileChannel
-from vsense.io.records.guards import check_loaded, check_shape, not_in_time, reading
 from vsense.io.records.hints import ReadHints
-from vsense.io.records.registry import hookimpl
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.time_units import as_time
 from vsense.io.records.timing import timed_record
 

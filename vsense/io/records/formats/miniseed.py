@@ -8,12 +8,12 @@ import xarray as xr
 
 from vsense.common.errors import missing_extra
 from vsense.common.notices import warn
+from vsense.io.guards import check_loaded, check_shape, reading
 from vsense.io.records.dataset import FileChannel
-from vsense.io.records.guards import check_loaded, check_shape, reading
 from vsense.io.records.hints import ReadHints
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.labels import seed_name
 from vsense.io.records.pieces import Piece, pieced_series
-from vsense.io.records.registry import hookimpl
 from vsense.io.records.timing import timed_record
 
 # A sequence number, a quality code, the station's codes, and a start in either byte order.

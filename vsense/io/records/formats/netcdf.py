@@ -14,15 +14,15 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.samples import Array
+from vsense.io.guards import check_shape, reading
 from vsense.io.records.dataset import FileChannel, assemble, even_time
 from vsense.io.records.dates import has_zone, written_times
 from vsense.io.records.formats.netcdf_damage import check_classic, check_heaps
-from vsense.io.records.guards import check_shape, reading
 from vsense.io.records.hints import ReadHints
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.labels import time_likeness, time_unit
 from vsense.io.records.lazy import Lazy
 from vsense.io.records.metadata import read_metadata
-from vsense.io.records.registry import hookimpl
 from vsense.io.records.time_units import CALENDAR_MARK
 from vsense.io.records.timing import attach_time, check_time_hint
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from vsense.io.records.guards import check_shape, damaged, reading
+from vsense.io.guards import check_shape, damaged, reading
 from vsense.io.text import read_bytes
 
 _HEAP = re.compile(rb"GCOL\x01")

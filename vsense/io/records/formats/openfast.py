@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.errors import missing_extra
+from vsense.io.guards import check_loaded, check_shape, damaged, reading
 from vsense.io.records.dataset import FileChannel
-from vsense.io.records.guards import check_loaded, check_shape, damaged, reading
 from vsense.io.records.hints import ReadHints
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.labels import bare_unit
-from vsense.io.records.registry import hookimpl
 from vsense.io.records.timing import timed_record
 
 _FORM = "OpenFAST binary"

@@ -13,14 +13,14 @@ import xarray as xr
 from vsense.common.errors import missing_extra
 from vsense.common.plain import Json
 from vsense.common.samples import CHUNK, Array
+from vsense.io.guards import check_shape, reading
 from vsense.io.records.dataset import FileChannel, assemble, even_time
 from vsense.io.records.dates import has_zone, stamp_parts, written_times
-from vsense.io.records.guards import check_shape, reading
 from vsense.io.records.hints import ReadHints
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.labels import split_heading, time_likeness
 from vsense.io.records.lazy import ColumnStore
 from vsense.io.records.metadata import read_metadata
-from vsense.io.records.registry import hookimpl
 from vsense.io.records.timing import attach_time, check_time_hint
 
 _UNNAMED_INDEX = "__index_level_0__"

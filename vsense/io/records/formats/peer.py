@@ -5,10 +5,10 @@ from pathlib import Path
 
 import xarray as xr
 
+from vsense.io.guards import check_shape, reading
 from vsense.io.records.dataset import FileChannel, even_time
-from vsense.io.records.guards import check_shape, reading
 from vsense.io.records.hints import ReadHints
-from vsense.io.records.registry import hookimpl
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.table.wrapped import all_lines, as_counted, first_lines, wrapped_values
 from vsense.io.records.timing import timed_record
 

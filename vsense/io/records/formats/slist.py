@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.samples import Array
+from vsense.io.guards import check_shape, reading
 from vsense.io.records.dataset import FileChannel
 from vsense.io.records.dates import nanoseconds
-from vsense.io.records.guards import check_shape, reading
 from vsense.io.records.hints import ReadHints
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.labels import seed_name
 from vsense.io.records.pieces import Piece, pieced_series
-from vsense.io.records.registry import hookimpl
 from vsense.io.records.table.wrapped import all_lines, as_counted, first_lines, wrapped_values
 from vsense.io.records.timing import timed_record
 

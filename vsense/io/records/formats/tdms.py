@@ -20,6 +20,7 @@ from vsense.common.errors import missing_extra
 from vsense.common.notices import warn
 from vsense.common.samples import Array
 from vsense.common.spool import Store, allocate, release
+from vsense.io.guards import check_shape, not_in_time, reading
 from vsense.io.records.dataset import FileChannel, assemble
 from vsense.io.records.dates import LABVIEW_EPOCH, NOT_A_TIME, SECOND
 from vsense.io.records.formats.tdms_segments import (
@@ -28,12 +29,11 @@ from vsense.io.records.formats.tdms_segments import (
     property_changes,
     refuse_rescaling,
 )
-from vsense.io.records.guards import check_shape, not_in_time, reading
 from vsense.io.records.hints import ReadHints
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.lazy import HELD_BYTES, Column, Lazy
 from vsense.io.records.metadata import read_metadata
 from vsense.io.records.pieces import Piece, pieced_time
-from vsense.io.records.registry import hookimpl
 from vsense.io.records.time_units import seconds_in
 from vsense.io.records.timing import settle_time
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from vsense.common.errors import InputError
-from vsense.io.records.guards import check_shape
+from vsense.io.guards import check_shape
 
 TIMING = ("wf_start_time", "wf_start_offset", "wf_increment")
 _SCALING = ("unit_string", "NI_UnitDescription", "NI_Scale[")

@@ -1,7 +1,5 @@
 """Time histories in a Universal File: dataset 58, as text or binary (58b).
 
-The layout is that of the Structural Dynamics Research Laboratory's description of the format.
-
 A channel's name is the first of these that tells the channels apart: ID line 1, the response
 entity, node and direction, the axis label. Its unit is the axis' unit label or, without one, that
 of dataset 164. Spectra are passed over.
@@ -18,30 +16,24 @@ import xarray as xr
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
-from vsense.io.records.dataset import FileChannel, assemble, even_time
-from vsense.io.records.guards import (
+from vsense.io import uff
+from vsense.io.guards import (
     MAX_CHANNELS,
     check_loaded,
     check_shape,
     not_in_time,
     reading,
 )
+from vsense.io.records.dataset import FileChannel, assemble, even_time
 from vsense.io.records.hints import ReadHints
+from vsense.io.records.hooks import hookimpl
 from vsense.io.records.labels import bare_unit
 from vsense.io.records.lazy import Column
-from vsense.io.records.registry import hookimpl
 from vsense.io.records.time_units import seconds_in
 from vsense.io.records.timing import settle_time
 from vsense.io.text import detect_encoding
 
 _SIGNATURE = re.compile(r"\ufeff?\s* {4}-1 *[\r\n]+ +\d{1,5}(?:[bB] .*?)? *[\r\n]")
-_OPENING = re.compile(rb" *-1 *\r?\n *(\d+)([bB]?)([^\n]*)\n")
-_CLOSING = re.compile(rb"\n {0,4}-1 *\r?(?:\n|\Z)")
-_GAP = re.compile(rb"[\s\0\x1a]*")
-_BINARY_CLOSING = re.compile(rb"\s*-1 *\r?(?:\n|\Z)")
-_HEADER = re.compile(rb"(?:[^\n]*\n){11}")
-_TOUCHING = re.compile(rb"(?<=[\d.])(?=[-+]\d*\.)")
-_BARE_EXPONENT = re.compile(rb"(?<=\d)(?=[-+]\d{3}\b)")
 _DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
 _SPECTRA = {2, 3, 4, 5, 6, 9, 10, 12, 24, 26}
 # By the ordinate's data type: its SI unit, and the powers of length and force in that.
@@ -68,12 +60,7 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
         return None
     check_loaded(path, path.stat().st_size)
     with reading(path, "UFF"):
-        data = path.read_bytes()
-        if encoding.startswith("utf-") and encoding != "utf-8":
-            data = data.decode(encoding).encode()
-        if b"\n" not in data[:400]:
-            data = data.replace(b"\r", b"\n")
-        functions = list(islice(_functions(data, hints), MAX_CHANNELS + 1))
+        functions = list(islice(_functions(path, hints), MAX_CHANNELS + 1))
         check_shape(path, channels=len(functions))
         if not functions:
             raise InputError(f"{path}: holds no dataset 58. Export the time histories as UFF 58.")
@@ -90,52 +77,26 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
     return assemble(settle_time(columns, hints, path), path, "UFF")
 
 
-def _functions(data: bytes, hints: ReadHints) -> Iterator[_Function]:
-    position, factors = 0, None
-    while (position := _GAP.match(data, position).end()) < len(data):  # type: ignore[union-attr]
-        opening = _OPENING.match(data, position)
-        if not opening:
-            raise ValueError(f"no dataset starts at byte {position:,}")
-        kind, start, order = int(opening[1]), opening.end(), ""
-        header = _HEADER.match(data, start) if kind == 58 else None
-        start = header.end() if header else start
-        if opening[2] and header:
-            byte_order, number_format = map(int, opening[3].split()[:2])
-            if number_format != 2:
-                raise ValueError("its binary numbers are not IEEE 754")
-            order = {1: "<", 2: ">"}[byte_order]
-            for size in _binary_sizes(header[0]):
-                stop = min(start + size, len(data))
-                if closing := _BINARY_CLOSING.match(data, stop):
-                    break
-        else:
-            closing = _CLOSING.search(data, start - 1)
-            stop = closing.start() if closing else start
-        if not closing or (kind == 58 and not header):
-            raise ValueError(f"the dataset at byte {position:,} does not end where it should")
-        if header:
+def _functions(path: Path, hints: ReadHints) -> Iterator[_Function]:
+    factors = None
+    for dataset in uff.datasets(path):
+        if dataset.number == uff.UNITS:
+            factors = uff.unit_factors(dataset)
+        elif dataset.number == uff.FUNCTION:
             lines = [
                 line.decode(hints.encoding or detect_encoding(line) or "latin-1", "replace")
-                for line in header[0].split(b"\n")
+                for line in dataset.header.split(b"\n")
             ]
-            yield _Function(lines, data[start:stop], order, factors)
-        elif kind == 164:
-            length, force = _numbers(data[start:stop].split(b"\n", 1)[1])[:2]
-            factors = (float(length), float(force))
-        position = closing.end()
+            yield _Function(lines, dataset.data, _byte_order(dataset), factors)
 
 
-def _binary_sizes(header: bytes) -> list[int]:
-    """The bytes that a function may take. The size that a file states is often wrong."""
-    form, count, is_even = map(abs, map(int, header.split(b"\n")[6].split()[:3]))
-    value = {2: 4, 4: 8, 5: 8, 6: 16}[form]
-    # The format keeps an uneven axis in single precision, but not every program does.
-    return [count * value] if is_even else [count * (value + 4), count * (value + 8)]
-
-
-def _numbers(text: bytes) -> Array:
-    text = text.translate(bytes.maketrans(b"Dd,", b"Ee."))
-    return np.array(_BARE_EXPONENT.sub(b"E", _TOUCHING.sub(b" ", text)).split(), float)
+def _byte_order(dataset: uff.UffDataset) -> str:
+    if not dataset.binary:
+        return ""
+    byte_order, number_format = dataset.binary
+    if number_format != 2:
+        raise ValueError("its binary numbers are not IEEE 754")
+    return {1: "<", 2: ">"}[byte_order]
 
 
 def _label(text: str) -> str:
@@ -189,7 +150,7 @@ def _unit(function: _Function) -> str:
 
 
 def _samples(function: _Function, where: str) -> tuple[Array, Column | None]:
-    form, count, is_even, start, step = _numbers(function.lines[6].encode())[:5].tolist()
+    form, count, is_even, start, step = uff.numbers(function.lines[6])[:5].tolist()
     count = int(count)
     check_shape(where, count)
     width = 1 if is_even else 2
@@ -201,7 +162,7 @@ def _samples(function: _Function, where: str) -> tuple[Array, Column | None]:
         with np.errstate(invalid="ignore"):
             numbers = np.column_stack([table[str(i)].astype(float) for i in range(width)]).ravel()
     else:
-        numbers = _numbers(function.data)
+        numbers = uff.numbers(function.data.decode("ascii", "replace"))
     # The last line may be filled up with zeros.
     if not 0 <= len(numbers) - width * count < 6 or numbers[width * count :].any():
         raise ValueError(f"a function has {len(numbers) // width:,} samples and claims {count:,}")

@@ -13,10 +13,10 @@ import xarray as xr
 
 from vsense.common.errors import InputError, missing_extra, suggest
 from vsense.io.dialects import is_number
+from vsense.io.guards import check_shape, reading, zipped_names
 from vsense.io.records.formats.delimited import read_delimited
-from vsense.io.records.guards import check_shape, reading, zipped_names
 from vsense.io.records.hints import ReadHints
-from vsense.io.records.registry import hookimpl
+from vsense.io.records.hooks import hookimpl
 
 _MAX_ROWS = 1 << 20  # Excel's own limit.
 _LOOK = 500

@@ -18,8 +18,8 @@ from vsense.io.dialects import (
     plain_number,
     split,
 )
+from vsense.io.guards import check_shape
 from vsense.io.records.dates import day_order, is_suffix, stamp_parts
-from vsense.io.records.guards import check_shape
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.labels import is_unit, time_likeness
 from vsense.io.records.table.cells import CellKind, kind_of

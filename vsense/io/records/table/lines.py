@@ -8,7 +8,7 @@ from typing import IO
 
 from vsense.common.errors import InputError
 from vsense.io.dialects import is_number
-from vsense.io.records.guards import MAX_LINE, Where
+from vsense.io.guards import MAX_LINE, Where
 from vsense.io.records.hints import ReadHints
 from vsense.io.text import (
     SAMPLE_BYTES,

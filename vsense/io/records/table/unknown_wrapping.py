@@ -8,8 +8,8 @@ import numpy as np
 from vsense.common.errors import InputError
 from vsense.common.samples import CHUNK, Array
 from vsense.io.dialects import is_comment, plain_number, split
+from vsense.io.guards import Where, check_loaded
 from vsense.io.records.dataset import FileChannel
-from vsense.io.records.guards import Where, check_loaded
 from vsense.io.records.labels import time_likeness
 from vsense.io.records.table.layout import TableLayout
 from vsense.io.records.table.lines import LineBlock

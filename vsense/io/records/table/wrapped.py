@@ -1,6 +1,5 @@
 """One series written several values to a line, as Fortran programs do."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,26 +8,23 @@ import numpy as np
 from vsense.common.errors import InputError
 from vsense.common.samples import Array, spans
 from vsense.io.dialects import plain_number
-from vsense.io.records.guards import Where, check_shape
+from vsense.io.fortran import fixed_fields, separated
+from vsense.io.guards import Where, check_shape
 from vsense.io.records.hints import ReadHints
-from vsense.io.text import detect_encoding, plain_signs, read_text
+from vsense.io.text import head_text, plain_signs, read_text
 
-# A sign that follows a digit starts a number, unless it is that of an exponent without its letter.
-_TOUCHING = re.compile(r"(?<=[\d.])(?=[-+]\d*\.)")
 _CHUNK_LINES = 4096
 
 
 def first_lines(head: bytes) -> list[str]:
     """The lines at the start of a file, from the first that is not blank; none if it is binary."""
-    encoding = detect_encoding(head)
-    text = head.decode(encoding, "replace") if encoding else ""
-    return text.replace("\xa0", " ").lstrip("\ufeff").lstrip().splitlines()
+    return head_text(head, None).replace("\xa0", " ").lstrip().splitlines()
 
 
 def all_lines(path: Path, hints: ReadHints) -> list[str]:
     """Every line. If the file ends in the middle of a number, that number is left out."""
     lines = plain_signs(read_text(path, hints.encoding).replace("\xa0", " ")).split("\n")
-    last = _TOUCHING.sub(" ", " ".join(line[-400:] for line in lines[-3:])).split()[-8:]
+    last = separated(" ".join(line[-400:] for line in lines[-3:])).split()[-8:]
     forms = [len(word.lstrip("+-0123456789")) for word in last]
     if len(forms) > 1 and lines[-1].endswith(last[-1]) and forms[-1] < min(forms[:-1]):
         lines[-1] = lines[-1].removesuffix(last[-1])
@@ -42,7 +38,7 @@ def wrapped_values(lines: Sequence[str], rows: slice, where: Where, width: int =
     for chunk in spans(stop, _CHUNK_LINES, start):
         text = " ".join(lines[chunk])
         try:
-            parts.append(np.array(_TOUCHING.sub(" ", text.replace("_", "?")).split(), float))
+            parts.append(np.array(separated(text.replace("_", "?")).split(), float))
         except ValueError:
             numbered = enumerate(lines[chunk], chunk.start + 1)
             parts += [_line_values(line, f"{where}, line {n}", width) for n, line in numbered]
@@ -51,12 +47,8 @@ def wrapped_values(lines: Sequence[str], rows: slice, where: Where, width: int =
 
 
 def _line_values(line: str, where: str, width: int) -> Array:
-    words = _TOUCHING.sub(" ", line).split()
-    readings = [words]
-    if width:
-        readings.append(
-            [line[at : at + width].strip() for at in range(0, len(line.rstrip()), width)]
-        )
+    words = separated(line).split()
+    readings = [words, fixed_fields(line, width)] if width else [words]
     for cells in readings:
         numbers = ["nan" if cell.lower() == "nan" else plain_number(cell, ".") for cell in cells]
         if None not in numbers:

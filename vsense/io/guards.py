@@ -1,4 +1,4 @@
-"""Limits on a record's size, and plain messages for files that a library cannot read."""
+"""Limits on a record's size, and plain messages for any file that cannot be decoded."""
 
 import zipfile
 from collections.abc import Iterator
@@ -53,9 +53,13 @@ def not_in_time(where: Where, what: str) -> InputError:
     )
 
 
+def is_zip(head: bytes) -> bool:
+    return head.startswith(b"PK\x03\x04")
+
+
 def zipped_names(path: Path, head: bytes) -> list[str]:
     """The members of a zip archive that is small enough to unpack; none for any other file."""
-    if not head.startswith(b"PK\x03\x04"):
+    if not is_zip(head):
         return []
     with reading(path, "xlsx or npz"), zipfile.ZipFile(path) as archive:
         check_loaded(path, sum(member.file_size for member in archive.infolist()))
