@@ -24,7 +24,7 @@ def check_shape(where: Where, samples: int = 0, channels: int = 0) -> None:
         if count > limit:
             raise InputError(
                 f"{where}: has {count:,} {what}, over the limit of {limit:,}. "
-                "If the file is not damaged, split it."
+                "If it is not damaged, split it."
             )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from vsense.common.errors import InputError, missing_extra
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.io.models.labels import ROTATIONS, TRANSLATIONS
 from vsense.io.models.limits import check_size
 from vsense.io.models.stored import StoredMatrix, choose, mirrored, sparse
@@ -81,7 +82,7 @@ def _check_header(header: Any) -> None:
         if is_so:
             raise InputError(f"the model {cause}. Export a modal analysis's matrices with HBMAT")
     if _long(header, "ntermD"):
-        warn("The damping matrix in the ANSYS file is not read. Give [model] damping.")
+        warn(f"The damping matrix in the ANSYS file is not read. Give {setting('model.damping')}.")
 
 
 def _unpacked(file: Any, words: Array, start: int, skipped: int, length: int) -> Array:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from vsense.common.errors import InputError
+from vsense.common.terms import setting
 from vsense.io.guards import is_zip, reading
 from vsense.io.matlab.hdf5 import is_hdf5
 from vsense.io.matlab.level4 import is_level_4
@@ -44,7 +45,7 @@ def read_matrix(
     `role` is "mass", "damping", "stiffness", "part" or a state-space letter. Only a `symmetric`
     matrix may be a list of entries in plain text.
     """
-    key = key or f"[model] {role}"
+    key = key or setting(f"model.{role}")
     source = f"{value} ({key})" if isinstance(value, str) else key
     try:
         if isinstance(value, str):

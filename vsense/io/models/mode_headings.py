@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from unicodedata import normalize
 
 from vsense.common.errors import InputError
+from vsense.common.terms import setting
 from vsense.io.models.labels import TRANSLATIONS, direction_named
 from vsense.io.models.units import LENGTHS, MASSES, STIFFNESSES, STRESSES, Units
 
@@ -78,8 +79,9 @@ def check_place(title: str, given: set[str], units: Units) -> None:
         for size, own in zip(sizes, (units.length, units.stress), strict=True)
     ):
         raise InputError(
-            f"the heading {title!r} states a unit, but shapes are read in [model] units, and "
-            "strains as plain numbers. Set `units`, or convert the values"
+            f"the heading {title!r} states a unit, but shapes are read in "
+            f"{setting('model.units')}, and strains as plain numbers. Set `units`, or convert the "
+            "values"
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.io import uff
 from vsense.io.guards import reading
 from vsense.io.models.labels import ROTATIONS, TRANSLATIONS
@@ -176,7 +177,7 @@ def _damping(modes: list[_UffMode]) -> Array | None:
     if any(mode.hysteretic for mode in modes):
         warn(
             "The universal file's hysteretic damping is not used. As a viscous ratio it is half "
-            "the loss factor: give that in [model] damping."
+            f"the loss factor: give that in {setting('model.damping')}."
         )
     ratios = np.array([mode.viscous for mode in modes])
     return ratios if ratios.any() else None

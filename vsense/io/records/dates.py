@@ -11,6 +11,7 @@ import pandas as pd
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.common.terms import in_records
 from vsense.io.guards import Where
 
 SECOND = 10**9
@@ -195,7 +196,7 @@ def day_order(cells: Sequence[str], day_first: bool | None, where: Where) -> boo
     if day_first is None and (day_first := _detect_day_first(cells)) is None:
         raise InputError(
             f"{where}: in {cells[0]!r} either the day or the month could come first. "
-            "Set `day_first = true` or `day_first = false` in [records]."
+            f"Set `day_first = true` or `day_first = false`{in_records()}."
         )
     return day_first
 

@@ -17,6 +17,7 @@ import xarray as xr
 
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
+from vsense.common.terms import in_records
 from vsense.io.records.dataset import UTC, FileChannel, assemble
 from vsense.io.records.lazy import Column, Lazy, chained, for_xarray, mapped
 
@@ -144,7 +145,7 @@ def _check_timing(sources: Sequence[_Source]) -> None:
         if other.timing != first.timing:
             advice = "Give each a time of the same kind."
             if first.timing.startswith("dates") and other.timing.startswith("dates"):
-                advice = 'Give the zone in [records], as `time_zone = "UTC"` or `"+01:00"`.'
+                advice = f'Give the zone{in_records()}, as `time_zone = "UTC"` or `"+01:00"`.'
             raise InputError(
                 f"{first.name} has {first.timing}, but {other.name} has {other.timing}, so they "
                 f"cannot be lined up. {advice}"

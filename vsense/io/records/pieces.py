@@ -8,6 +8,7 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.common.terms import in_records
 from vsense.io.guards import Where
 from vsense.io.records.dataset import even_time
 from vsense.io.records.lazy import Column, chained
@@ -48,7 +49,8 @@ def pieced_time(pieces: Sequence[Piece], where: Where) -> Column:
             raise InputError(
                 f"{where}: the piece at {piece.start} starts {-delay * last.step:.6g} s before the "
                 "one before it ends. Either samples are repeated, and the file must be split "
-                "there; or the stamps are wrong: set `time = false` and `sample_rate` in [records]."
+                "there; or the stamps are wrong: set `time = false` and "
+                f"`sample_rate`{in_records()}."
             )
         if delay < 0.5:
             runs[-1] = Piece(last.start, last.step, last.length + piece.length)

@@ -8,6 +8,7 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.common.terms import in_records
 from vsense.io.guards import Where
 from vsense.io.records.dataset import FileChannel
 from vsense.io.records.dates import DAY, NOT_A_TIME, SECOND
@@ -103,7 +104,7 @@ def _nanoseconds(parts: dict[str, Array], where: Where) -> Array:
         if is_wrong.any():
             raise InputError(
                 f"{where}: its columns give the time in parts, but {written[is_wrong][0]:g} is no "
-                f"{part}. Correct it, or set `time = false` and `sample_rate` in [records]."
+                f"{part}. Correct it, or set `time = false` and `sample_rate`{in_records()}."
             )
         if part in ("year", "month"):
             months += ((values - 1970) * 12 if part == "year" else values - 1).astype(np.int64)

@@ -10,6 +10,7 @@ import numpy as np
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import in_records
 from vsense.io.guards import Where
 from vsense.io.records.dataset import FileChannel
 from vsense.io.records.dates import NOT_A_TIME, SECOND, has_zone, nanoseconds
@@ -67,8 +68,8 @@ def as_time(clock: FileChannel, hints: ReadHints, where: Where) -> FileChannel:
     unit = time_unit(hints.time_unit or written) or (None if written else unit_in_name(clock.name))
     if unit is None and written and written.casefold() not in ("utc", "unix", "epoch"):
         raise InputError(
-            f"{label} is in {clock.unit!r}, which is not a unit of time. Set `time_unit` in "
-            "[records], or `time = false` and `sample_rate` if it is not time."
+            f"{label} is in {clock.unit!r}, which is not a unit of time. Set `time_unit`"
+            f"{in_records()}, or `time = false` and `sample_rate` if it is not time."
         )
     if unit and origin:
         values, is_zoned = _since(clock.values, unit, origin[0], label)
@@ -122,13 +123,13 @@ def _assumed_unit(clock: FileChannel, label: str) -> int:
     ):
         raise InputError(
             f"{label} starts at {start:g}, which could be seconds or a date counted in days. "
-            'Set `time_unit = "s"` or `time_unit = "d"` in [records].'
+            f'Set `time_unit = "s"` or `time_unit = "d"`{in_records()}.'
         )
     if unit != SECOND or step >= 1:
         name = next(name for name, size in NANOSECONDS.items() if size == unit)
         warn(
             f"{label} has no unit and is read in {name}, which puts samples "
-            f"{step * unit / SECOND:g} s apart. If that is wrong, set `time_unit` in [records]."
+            f"{step * unit / SECOND:g} s apart. If that is wrong, set `time_unit`{in_records()}."
         )
     return unit
 

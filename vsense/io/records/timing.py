@@ -11,6 +11,7 @@ import xarray as xr
 
 from vsense.common.errors import InputError, suggest
 from vsense.common.notices import warn
+from vsense.common.terms import in_records
 from vsense.io.guards import Where
 from vsense.io.records.dataset import FileChannel, assemble
 from vsense.io.records.hints import ReadHints
@@ -39,7 +40,7 @@ def attach_time(
         if not np.array_equal(rival.values[:LOOK], clocks[0].values[:LOOK]):
             warn(
                 f"{where}: {clocks[0].name!r} is taken as the time of every channel, though "
-                f"{rival.name!r} could be time too. Set `time` in [records] to choose."
+                f"{rival.name!r} could be time too. Set `time`{in_records()} to choose."
             )
     chosen = set(clocks)
     data = [c for c in columns if c not in chosen and not _is_stamp(c)]
@@ -118,8 +119,8 @@ def check_time_hint(columns: Sequence[FileChannel], hints: ReadHints, where: Whe
     if hints.time and not any(is_hinted(channel, hints) for channel in columns):
         names = [channel.name or str(channel.column) for channel in columns]
         raise InputError(
-            f"{where}: has no column {hints.time!r} of numbers or timestamps, which `time` in "
-            f"[records] names. {suggest(str(hints.time), names)}"
+            f"{where}: has no column {hints.time!r} of numbers or timestamps, which `time`"
+            f"{in_records()} names. {suggest(str(hints.time), names)}"
         )
 
 

@@ -15,6 +15,7 @@ import xarray as xr
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import spans
+from vsense.common.terms import in_records
 from vsense.io.dialects import COMMENT_MARKS, WHITESPACE, is_comment, is_number, split
 from vsense.io.guards import Where, check_shape, reading
 from vsense.io.records.dataset import FileChannel, assemble, even_time
@@ -224,7 +225,7 @@ def within_time(channels: list[FileChannel], numbers: Column, where: str) -> lis
             if len(missing := np.flatnonzero(~np.isfinite(time[rows]))):
                 raise InputError(
                     f"{where} {numbers[rows][missing[0]]}: the time is missing. Fill it in or "
-                    "remove the row; or set `time = false` and `sample_rate` in [records]."
+                    f"remove the row; or set `time = false` and `sample_rate`{in_records()}."
                 )
         time = shortened(time, length)
         ended += [replace(c, values=shortened(c.values, length), time=time) for c in own]

@@ -7,6 +7,7 @@ import numpy as np
 
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import in_records
 from vsense.io.records.dates import LABVIEW_EPOCH, SECOND, nanoseconds
 from vsense.io.records.lazy import Column, mapped
 from vsense.io.records.table.layout import TableLayout
@@ -162,5 +163,5 @@ def _report_rounding(tags: Tags, column: int, where: str) -> None:
     if rounding > 1e-4 * step and not is_exact:
         warn(
             f"{where}: its time step, {text}, is rounded, and is taken to mean {1 / step:.6g} Hz. "
-            "If that is not the rate, set `time = false` and `sample_rate` in [records]."
+            f"If that is not the rate, set `time = false` and `sample_rate`{in_records()}."
         )

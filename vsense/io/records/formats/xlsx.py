@@ -12,6 +12,7 @@ from typing import Any
 import xarray as xr
 
 from vsense.common.errors import InputError, missing_extra, suggest
+from vsense.common.terms import in_records
 from vsense.io.dialects import is_number
 from vsense.io.guards import check_shape, reading, zipped_names
 from vsense.io.records.formats.delimited import read_delimited
@@ -58,7 +59,7 @@ def _choose_sheet(book: Any, hints: ReadHints, path: Path) -> Any:
             if wanted in (number, sheet.title.casefold()):
                 return sheet
         raise InputError(
-            f"{path}: has no sheet {hints.sheet!r}, which `sheet` in [records] names. "
+            f"{path}: has no sheet {hints.sheet!r}, which `sheet`{in_records()} names. "
             + suggest(str(hints.sheet), (sheet.title for sheet in sheets))
         )
     if len(sheets) == 1:
@@ -72,7 +73,7 @@ def _choose_sheet(book: Any, hints: ReadHints, path: Path) -> Any:
     if len(full) > 1:
         raise InputError(
             f"{path}: the sheets {', '.join(repr(sheet.title) for sheet in full[:12])} all hold "
-            f'numbers. Choose one in [records], as with `sheet = "{full[0].title}"`.'
+            f'numbers. Choose one{in_records()}, as with `sheet = "{full[0].title}"`.'
         )
     return (full or sheets)[0]
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from vsense.common.errors import InputError
+from vsense.common.terms import in_records
 from vsense.io.dialects import detect_decimal
 
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+")
@@ -16,7 +17,7 @@ def decimal_mark(columns: Sequence[Sequence[str]], separator: str, where: str) -
     if separator == "," and _is_torn_apart(columns):
         raise InputError(
             f"{where}: commas seem to be both the separator and the decimal mark. Export the file "
-            'with semicolons; or, if all its numbers are whole, set `decimal = "."` in [records].'
+            f'with semicolons; or, if all its numbers are whole, set `decimal = "."`{in_records()}.'
         )
     decimal = detect_decimal(cells)
     if decimal is None or (decimal == "." and _points_may_group(columns, separator)):
@@ -24,7 +25,7 @@ def decimal_mark(columns: Sequence[Sequence[str]], separator: str, where: str) -
         example = next(cell for cell in cells if mark in cell)
         raise InputError(
             f"{where}: in numbers such as {example!r} the {name} could mark decimals or "
-            'thousands. Set `decimal = ","` or `decimal = "."` in [records].'
+            f'thousands. Set `decimal = ","` or `decimal = "."`{in_records()}.'
         )
     return decimal
 

@@ -8,6 +8,7 @@ from itertools import chain, zip_longest
 
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
+from vsense.common.terms import in_records
 from vsense.io.dialects import (
     WHITESPACE,
     declared_separator,
@@ -133,7 +134,7 @@ def _separator(likely: list[str], lines: Sequence[Line], hints: ReadHints, where
         return "," if "," in titles[-1] else WHITESPACE
     raise InputError(
         f"{where} {lines[0][0]}: {lines[0][1]!r} could be one number or two. "
-        'Set `decimal = ","` or `decimal = "."` in [records].'
+        f'Set `decimal = ","` or `decimal = "."`{in_records()}.'
     )
 
 
@@ -265,7 +266,7 @@ def _stamps(
                 raise InputError(
                     f"{where}: {example!r} in the column {headings[column].text!r} is not a time "
                     "that vsense reads. Write it as YYYY-MM-DD hh:mm:ss.fff, or set "
-                    "`time = false` and `sample_rate` in [records]."
+                    f"`time = false` and `sample_rate`{in_records()}."
                 )
     if hints.time is False:
         return []

@@ -12,6 +12,7 @@ import pandas as pd
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import in_records
 from vsense.io.dialects import WHITESPACE, plain_number, split
 from vsense.io.records.dates import StampError, StampReader
 from vsense.io.records.table.cells import MISSING, CellKind, is_missing
@@ -106,7 +107,7 @@ def _number(cell: str, column: int, line: int, layout: TableLayout) -> float:
     if other is not None:
         raise InputError(
             f"{place}: {cell!r} does not fit the decimal mark {layout.decimal!r}. Write all "
-            "numbers alike, or set `decimal` in [records]."
+            f"numbers alike, or set `decimal`{in_records()}."
         )
     raise InputError(
         f"{place}: {cell[:60]!r} is not a number. Correct it, or write NaN for a missing value."

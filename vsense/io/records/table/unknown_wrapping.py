@@ -7,6 +7,7 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.common.samples import CHUNK, Array
+from vsense.common.terms import in_records
 from vsense.io.dialects import is_comment, plain_number, split
 from vsense.io.guards import Where, check_loaded
 from vsense.io.records.dataset import FileChannel
@@ -55,14 +56,14 @@ def refuse_wrapped(
         if is_counted or _looks_wrapped(table, has_other_sign=short_by > 0):
             raise InputError(
                 f"{where}: could be {width} channels of {rows:,} samples, or one series of "
-                f"{total:,} that runs on from line to line. Set `wrapped = true` in [records] for "
+                f"{total:,} that runs on from line to line. Set `wrapped = true`{in_records()} for "
                 "one series, or `wrapped = false`."
             )
     elif channels[0].time_guessed and (_are_pairs(table) or _looks_wrapped(table[:, 1:], False)):
         raise InputError(
             f"{where}: each line could be one instant of several channels, or several instants of "
             "one. If it is one series, save it with a line for each instant; otherwise set "
-            "`wrapped = false` in [records]."
+            f"`wrapped = false`{in_records()}."
         )
 
 
