@@ -171,6 +171,12 @@ def _repaired(unit: str) -> str:
         return unit
 
 
+def evenly_timed(channels: Sequence[FileChannel], step: float, where: Where) -> list[FileChannel]:
+    """Channels of one length, with a time that starts at 0 and rises by `step` seconds."""
+    time = even_time(0.0, step, len(channels[0].values), where) if channels else None
+    return [replace(channel, time=time) for channel in channels]
+
+
 def even_time(start: float | np.datetime64, step: float, length: int, where: Where) -> Lazy:
     """`length` instants, `step` seconds apart."""
     is_late = isinstance(start, np.datetime64) and start > np.datetime64("2130")

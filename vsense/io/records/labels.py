@@ -3,8 +3,6 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
-from numbers import Real
 
 NANOSECONDS = {
     spelling: size
@@ -86,12 +84,6 @@ def split_heading(heading: str) -> tuple[str, str]:
     return heading, ""
 
 
-def seed_name(source: str) -> str:
-    """A seismic channel as network.station.location.channel, from its source identifier."""
-    codes = source.removeprefix("FDSN:").split("_")
-    return ".".join([*codes[:3], "".join(codes[3:6])] if len(codes) > 5 else codes[:4])
-
-
 def time_unit(text: str) -> int | None:
     """The nanoseconds in a unit of time, or None for any other text."""
     return NANOSECONDS.get(_folded(text).rstrip("."))
@@ -122,13 +114,10 @@ def time_likeness(name: str, unit: str = "") -> int:
     return int(bool(_MAYBE_TIME.search(" ".join(words))))
 
 
-def stated_step(scalars: Mapping[str, object]) -> float | None:
-    """The seconds between samples that numbers such as `fs` and `dt` give, if they agree."""
-    steps = []
-    for name, value in scalars.items():
-        if isinstance(value, Real) and 0 < float(value) < math.inf:
-            if _RATE.fullmatch(word := "".join(_words(name))):
-                steps.append(1 / float(value))
-            elif _STEP.fullmatch(word) and float(value) < 1:  # A larger one may be milliseconds.
-                steps.append(float(value))
-    return steps[0] if steps and max(steps) < 1.001 * min(steps) else None
+def stated_step(name: str, value: float) -> float | None:
+    """The seconds between samples that a number such as `fs` or `dt` gives."""
+    word = "".join(_words(name))
+    if _RATE.fullmatch(word) and 0 < value < math.inf:
+        return 1 / value
+    # A larger step may be in milliseconds.
+    return value if _STEP.fullmatch(word) and 0 < value < 1 else None

@@ -107,10 +107,10 @@ def read_metadata(pairs: Iterable[tuple[str, object]]) -> Metadata:
         elif _GAIN.fullmatch(word) and number not in (0, 1):
             found = replace(found, gain=f"{name} = {value}")
         elif unit in _PER_SECOND:
-            steps += filter(None, [stated_step({name: number * _PER_SECOND[unit]})])
-        elif (size := time_unit(unit)) and stated_step({name: 0.5}) == 0.5:
+            steps += filter(None, [stated_step(name, number * _PER_SECOND[unit])])
+        elif (size := time_unit(unit)) and stated_step(name, 0.5) == 0.5:
             # A second or more may be the length of the record.
-            steps += filter(None, [stated_step({name: number * size / 1e9})])
+            steps += filter(None, [stated_step(name, number * size / 1e9)])
     unit, clock_unit = (values.pop() if len(values) == 1 else "" for values in texts.values())
     step = steps[0] if steps and max(steps) < 1.001 * min(steps) else None
     return replace(found, unit=unit, time_unit=clock_unit, step=step)

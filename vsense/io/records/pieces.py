@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsense.common.errors import InputError
-from vsense.common.samples import Array
 from vsense.common.terms import in_records
 from vsense.io.guards import Where
 from vsense.io.records.dataset import even_time
@@ -57,20 +56,3 @@ def pieced_time(pieces: Sequence[Piece], where: Where) -> Column:
         else:
             runs.append(piece)
     return chained([even_time(run.start, run.step, run.length, where) for run in runs])
-
-
-def pieced_series(found: Sequence[tuple[Piece, Array]], where: Where) -> tuple[Array, Column]:
-    """The values and time of pieces in any order, without samples that were sent twice."""
-    first, *rest = sorted(found, key=lambda pair: pair[0].start)
-    kept = [first]
-    for piece, values in rest:
-        before, earlier = kept[-1]
-        repeated = -round(before.delay_of(piece)) if before.step > 0 else 0
-        if repeated > 0 and np.array_equal(earlier[-repeated:][: len(values)], values[:repeated]):
-            fresh = values[repeated:]
-            longer = Piece(before.start, before.step, before.length + len(fresh))
-            kept[-1] = longer, np.concatenate([earlier, fresh])
-        else:
-            kept.append((piece, values))
-    time = pieced_time([piece for piece, _ in kept], where)
-    return np.concatenate([values for _, values in kept]).astype(float), time

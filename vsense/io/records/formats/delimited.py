@@ -18,7 +18,7 @@ from vsense.common.samples import spans
 from vsense.common.terms import in_records
 from vsense.io.dialects import COMMENT_MARKS, WHITESPACE, is_comment, is_number, split
 from vsense.io.guards import Where, check_shape, reading
-from vsense.io.records.dataset import FileChannel, assemble, even_time
+from vsense.io.records.dataset import FileChannel, assemble, evenly_timed
 from vsense.io.records.dates import SECOND, nanoseconds
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.hooks import hookimpl
@@ -87,7 +87,7 @@ def read_delimited(
                     "for them."
                 )
             channels = _at_stated_rate(channels, stated, hints, where)
-        channels = _from_stated_start(within_time(channels, numbers, layout.where), layout)
+        channels = _from_stated_start(_within_time(channels, numbers, layout.where), layout)
         record = assemble(channels, where, form)
         record.attrs["first_line"] = layout.first_line
         record.set_close(stack.pop_all().close)
@@ -99,8 +99,7 @@ def _at_stated_rate(
 ) -> list[FileChannel]:
     if not stated.step or hints.time is False:
         return channels
-    time = even_time(0.0, stated.step, len(channels[0].values), where)
-    return [replace(channel, time=time) for channel in channels]
+    return evenly_timed(channels, stated.step, where)
 
 
 def _from_stated_start(channels: list[FileChannel], layout: TableLayout) -> list[FileChannel]:
@@ -209,7 +208,7 @@ def _last_value(column: Column) -> int:
     return -1
 
 
-def within_time(channels: list[FileChannel], numbers: Column, where: str) -> list[FileChannel]:
+def _within_time(channels: list[FileChannel], numbers: Column, where: str) -> list[FileChannel]:
     """End each channel where its time column ends, and refuse a value that has no time."""
     ended = [channel for channel in channels if channel.time is None]
     sharing = defaultdict(list)

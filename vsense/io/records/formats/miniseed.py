@@ -9,11 +9,10 @@ import xarray as xr
 from vsense.common.errors import missing_extra
 from vsense.common.notices import warn
 from vsense.io.guards import check_loaded, check_shape, reading
-from vsense.io.records.dataset import FileChannel
+from vsense.io.records.formats.seed import seed_channel, seed_name
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.hooks import hookimpl
-from vsense.io.records.labels import seed_name
-from vsense.io.records.pieces import Piece, pieced_series
+from vsense.io.records.pieces import Piece
 from vsense.io.records.timing import timed_record
 
 # A sequence number, a quality code, the station's codes, and a start in either byte order.
@@ -59,9 +58,5 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
                     if part.samprate > 0 and part.numsamples and part.sampletype != "t"
                 ]
                 if pieces:
-                    values, time = pieced_series(pieces, f"{path}, channel {name!r}")
-                    code = name.rpartition(".")[2]
-                    channels.append(
-                        FileChannel(name, values, number, "counts", code, time=time, is_utc=True)
-                    )
+                    channels.append(seed_channel(name, pieces, number, "counts", path))
     return timed_record(channels, hints, path, "miniSEED")

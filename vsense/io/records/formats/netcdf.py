@@ -15,7 +15,7 @@ import xarray as xr
 
 from vsense.common.samples import Array
 from vsense.io.guards import check_shape, reading
-from vsense.io.records.dataset import FileChannel, assemble, even_time
+from vsense.io.records.dataset import FileChannel, assemble, evenly_timed
 from vsense.io.records.dates import has_zone, written_times
 from vsense.io.records.formats.netcdf_damage import check_classic, check_heaps
 from vsense.io.records.hints import ReadHints
@@ -64,8 +64,7 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
         if any(channel.time is not None for channel in channels):
             channels = [channel for channel in channels if channel.time is not None]
         elif stated.step and len(axes) == 1 and hints.time is None:
-            time = even_time(0.0, stated.step, len(axes[0][0].values), path)
-            channels = [replace(channel, time=time) for channel in channels]
+            channels = evenly_timed(channels, stated.step, path)
         record = assemble(channels, path, "netCDF")
         if title:
             record.attrs["title"] = title

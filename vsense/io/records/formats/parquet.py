@@ -14,7 +14,7 @@ from vsense.common.errors import missing_extra
 from vsense.common.plain import Json
 from vsense.common.samples import CHUNK, Array
 from vsense.io.guards import check_shape, reading
-from vsense.io.records.dataset import FileChannel, assemble, even_time
+from vsense.io.records.dataset import FileChannel, assemble, evenly_timed
 from vsense.io.records.dates import has_zone, stamp_parts, written_times
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.hooks import hookimpl
@@ -57,8 +57,7 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
         channels = stated.applied_to(attach_time(columns, hints, path, guess=is_indexed))
         channels = [channel for channel in channels if channel.header != _UNNAMED_INDEX]
         if stated.step and hints.time is None and all(c.time is None for c in channels):
-            time = even_time(0.0, stated.step, len(table), path)
-            channels = [replace(channel, time=time) for channel in channels]
+            channels = evenly_timed(channels, stated.step, path)
         record = assemble(channels, path, "Parquet")
         record.set_close(stack.pop_all().close)
     return record

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from vsense.io.guards import check_shape, reading
+from vsense.io.guards import reading
 from vsense.io.records.dataset import FileChannel, even_time
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.hooks import hookimpl
@@ -31,7 +31,6 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
             raise ValueError("its header is not at its start")
         row, quantity, size = header
         count, step = int(size[1] or size[3]), float(size[2] or size[4])
-        check_shape(path, count)
         values = as_counted(wrapped_values(lines, slice(row + 1, None), path), count, path)
         # The header dates the earthquake, not the first sample.
         time = even_time(0.0, step, count, path)

@@ -9,12 +9,11 @@ import xarray as xr
 
 from vsense.common.samples import Array
 from vsense.io.guards import check_shape, reading
-from vsense.io.records.dataset import FileChannel
 from vsense.io.records.dates import nanoseconds
+from vsense.io.records.formats.seed import seed_channel, seed_name
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.hooks import hookimpl
-from vsense.io.records.labels import seed_name
-from vsense.io.records.pieces import Piece, pieced_series
+from vsense.io.records.pieces import Piece
 from vsense.io.records.table.wrapped import all_lines, as_counted, first_lines, wrapped_values
 from vsense.io.records.timing import timed_record
 
@@ -36,7 +35,6 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
             if not (header := _HEADER.fullmatch(lines[row].strip()[:500])):
                 raise ValueError(f"line {row + 1} is no valid header")
             where, count = f"{path}, line {row + 1}", int(header["count"])
-            check_shape(where, count)
             start = np.datetime64(nanoseconds(header["start"].strip()), "ns")
             piece, rows = Piece(start, 1 / float(header["rate"]), count), slice(row + 1, stop)
             if header["layout"] == "TSPAIR":
@@ -48,10 +46,8 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
             check_shape(path, channels=len(found))
         channels = []
         for number, ((name, unit), pieces) in enumerate(found.items(), 1):
-            values, time = pieced_series(pieces, f"{path}, channel {name!r}")
-            code = name.rpartition(".")[2]
             unit = "counts" if unit.lower() in ("", "counts") else unit
-            channels.append(FileChannel(name, values, number, unit, code, time=time, is_utc=True))
+            channels.append(seed_channel(name, pieces, number, unit, path))
     return timed_record(channels, hints, path, "SLIST")
 
 

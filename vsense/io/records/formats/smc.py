@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from vsense.common.samples import Array
-from vsense.io.guards import check_shape, not_in_time, reading
+from vsense.io.guards import not_in_time, reading
 from vsense.io.records.dataset import FileChannel, even_time
 from vsense.io.records.dates import nanoseconds
 from vsense.io.records.hints import ReadHints
@@ -43,7 +43,6 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
         if (len(integers), len(reals)) != (48, 50):
             raise ValueError("its header does not have 48 integers and 50 reals")
         count, rows = int(integers[_COUNT]), slice(row + max(int(integers[_COMMENTS]), 0), None)
-        check_shape(path, count)
         values = wrapped_values(lines, rows, path, 14 if integers[_PRECISION] == 8 else 10)
         start = _start(integers)
         if reals[_RATE] == reals[0]:
