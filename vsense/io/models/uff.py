@@ -151,8 +151,7 @@ def _mode(result: _NodalResult) -> _UffMode:
     else:
         mode = int(lines[9][50:60].strip() or 0)
         properties = [_real(lines[11], place, blank="0") for place in (1, 3, 4, 5)]
-        labels = [line.split()[0] for line in lines[13::2]]
-        rows = [uff.numbers(line) for line in lines[14::2]]
+        labels, rows = lines[13::2], [uff.numbers(line) for line in lines[14::2]]
     if result.data_type not in _REAL_TYPES:
         raise InputError(f"mode {mode} is not real. Export real normal modes")
     if width not in (3, 6) or result.characteristic not in (2, 3):
