@@ -84,7 +84,7 @@ def inspect(
     with collect() as warnings:
         found: RecordDescription | InspectedModel
         if kind == "model":
-            found = _model(paths, is_sure=True)
+            found = _model(paths, is_known_model=True)
         else:
             found = _record(paths, keys) if kind or hints else _either(paths)
     return Inspection(
@@ -98,14 +98,14 @@ def inspect(
 def _either(paths: Sequence[Path]) -> RecordDescription | InspectedModel:
     """Text, MATLAB, NumPy and universal files can hold both, so the content must tell."""
     if any(is_matrix_format(read_bytes(path, SAMPLE_BYTES)) for path in paths):
-        return _model(paths, is_sure=True)
+        return _model(paths, is_known_model=True)
     with collect() as warnings:
         try:
             record: RecordDescription | InputError = _record(paths, ReadHints())
         except InputError as error:
             record = error
     could_be_model = isinstance(record, InputError) or _could_be_matrices(record, len(paths))
-    if could_be_model and (model := _quietly(lambda: _model(paths, is_sure=False))):
+    if could_be_model and (model := _quietly(lambda: _model(paths, is_known_model=False))):
         return model
     if isinstance(record, InputError):
         raise InputError(f"{record} If it is a model, ask for it with `--kind model`.")
@@ -138,7 +138,7 @@ def _record(paths: Sequence[Path], hints: ReadHints) -> RecordDescription:
         return describe_record(record, ", ".join(map(str, paths)))
 
 
-def _model(paths: Sequence[Path], is_sure: bool) -> InspectedModel:
+def _model(paths: Sequence[Path], is_known_model: bool) -> InspectedModel:
     if len(paths) > 2:
         raise InputError(f"{paths[2]}: is a third file. Give the mass and the stiffness only.")
     if len(paths) == 2:
@@ -147,8 +147,8 @@ def _model(paths: Sequence[Path], is_sure: bool) -> InspectedModel:
         )
         mass, stiffness = reversed(paths) if is_swapped else paths
         content = {str(mass): "mass", str(stiffness): "stiffness"}
-        if not is_sure:
-            _one_matrix(stiffness, is_sure)
+        if not is_known_model:
+            _one_matrix(stiffness, is_known_model)
         return _described(Structure.from_matrices(mass, stiffness, 0.0), content)
     (path,) = paths
     readings = {
@@ -158,7 +158,7 @@ def _model(paths: Sequence[Path], is_sure: bool) -> InspectedModel:
     for held, read in readings.items():
         if found := _quietly(lambda: _described(read(), {str(path): held})):  # noqa: B023
             return found
-    return _one_matrix(path, is_sure)
+    return _one_matrix(path, is_known_model)
 
 
 def _described(structure: Structure, content: dict[str, str]) -> InspectedModel:
@@ -170,10 +170,10 @@ def _described(structure: Structure, content: dict[str, str]) -> InspectedModel:
     )
 
 
-def _one_matrix(path: Path, is_sure: bool) -> InspectedModel:
+def _one_matrix(path: Path, is_known_model: bool) -> InspectedModel:
     stored = read_matrix(str(path), Path(), "part", key="as a matrix")
     rows, columns = stored.entries.shape
-    if not is_sure and (rows != columns or rows < 2):
+    if not is_known_model and (rows != columns or rows < 2):
         raise InputError(f"{path}: is not a square matrix.")
     return InspectedModel(
         content={str(path): f"one matrix, {stored.shape_text}"},

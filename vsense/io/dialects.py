@@ -1,4 +1,4 @@
-"""Delimited tables as people write them: remarks, separators and decimal marks."""
+"""Delimited tables as people write them: comments, separators and decimal marks."""
 
 import csv
 import re
@@ -32,7 +32,7 @@ _NOT_TWO_INTEGERS = re.compile(r"^-0,|,0[0-9]")
 
 
 def is_comment(line: str) -> bool:
-    """Whether a line is a remark. A spreadsheet's error value, such as #N/A, is not one."""
+    """Whether a line is a comment. A spreadsheet's error value, such as #N/A, is not one."""
     line = line.lstrip()
     return line.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|NV\b|[A-Z/0]+[!?])", line)
 
@@ -128,16 +128,16 @@ def _tabs_only_align(lines: Sequence[str]) -> bool:
 def detect_decimal(cells: Iterable[str]) -> str | None:
     """The decimal mark that most cells prove, or None if all with a comma are like 1,234."""
     votes: Counter[str] = Counter()
-    doubtful = False
+    is_ambiguous = False
     for cell in cells:
         if "," in cell or "." in cell:
             fits = [mark for mark in ".," if plain_number(cell, mark) is not None]
             if len(fits) == 1:
                 votes[fits[0]] += 1
-            doubtful |= len(fits) == 2 and "," in cell
+            is_ambiguous |= len(fits) == 2 and "," in cell
     if votes:
         return votes.most_common(1)[0][0]
-    return None if doubtful else "."
+    return None if is_ambiguous else "."
 
 
 def read_table(path: Path) -> list[list[str]]:
@@ -180,8 +180,8 @@ def _use_points(rows: dict[int, list[str]], path: Path) -> None:
     for number, row in rows.items():
         for column, cell in enumerate(row):
             as_point, as_comma = plain_number(cell, "."), plain_number(cell, ",")
-            doubtful = as_point and as_comma and float(as_point) != float(as_comma)
-            if doubtful and (
+            is_ambiguous = as_point and as_comma and float(as_point) != float(as_comma)
+            if is_ambiguous and (
                 decimal is None or ("." in cell and decimal == "," and not points_group)
             ):
                 raise InputError(

@@ -13,6 +13,7 @@ from vsense.io.matlab.hdf5 import is_hdf5
 from vsense.io.matlab.level4 import is_level_4
 from vsense.io.matlab.level5 import is_level_5
 from vsense.io.models.ansys_full import is_full, read_full
+from vsense.io.models.comments import heading_of, refuse_scale_factor, stated_units
 from vsense.io.models.dmig import is_dmig, read_dmig
 from vsense.io.models.dof_lists import read_labels
 from vsense.io.models.harwell_boeing import is_harwell_boeing, read_harwell_boeing
@@ -24,7 +25,6 @@ from vsense.io.models.matrix_market import is_matrix_market, read_matrix_market
 from vsense.io.models.numpy_files import read_npy, read_npz
 from vsense.io.models.op4 import is_op4, read_op4
 from vsense.io.models.plain import read_plain
-from vsense.io.models.remarks import heading_of, refuse_scale_factor, stated_units
 from vsense.io.models.stored import StoredMatrix, from_array
 from vsense.io.npy import is_npy
 from vsense.io.text import SAMPLE_BYTES, detect_encoding, head_text, read_bytes, read_text

@@ -94,7 +94,7 @@ def influence_vectors(labels: Sequence[str]) -> dict[str, Array]:
     directions = np.array([direction_of(label) or "" for label in labels])
     if not any(directions):
         return {"": np.ones(len(labels))}
-    # Abaqus numbers an element's inner variables as negative nodes. They are not displacements.
+    # Abaqus numbers an element's internal DOFs as negative nodes. They are not displacements.
     outer = np.array([not label.startswith("-") for label in labels])
     vectors = {name: 1.0 * ((directions == name) & outer) for name in TRANSLATIONS}
     return {name: vector for name, vector in vectors.items() if vector.any()}

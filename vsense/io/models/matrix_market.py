@@ -10,13 +10,13 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.io.models.comments import heading_of, stated_first_index
 from vsense.io.models.limits import check_size
 from vsense.io.models.numbers import number, regular_table
-from vsense.io.models.remarks import heading_of, stated_first_index
 from vsense.io.models.stored import StoredMatrix, mirrored, sparse
 
 _BANNER = re.compile(r"\s*%+MatrixMarket\b(.*)", re.IGNORECASE)
-_REMARK = re.compile(r"^[ \t]*%.*", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*%.*", re.MULTILINE)
 _SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 
@@ -26,7 +26,7 @@ def is_matrix_market(text: str) -> bool:
 
 def read_matrix_market(text: str) -> StoredMatrix:
     layout, field, symmetry = _banner(text)
-    sizes, _, body = _REMARK.sub("", text).strip().partition("\n")
+    sizes, _, body = _COMMENT.sub("", text).strip().partition("\n")
     listed = layout == "coordinate"
     if not re.fullmatch(r"[0-9]{1,18}" + r"\s+[0-9]{1,18}" * (1 + listed), sizes.strip()):
         raise InputError(

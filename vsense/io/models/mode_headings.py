@@ -22,7 +22,7 @@ _PROPERTIES = {
 }
 _PATTERNS = {key: re.compile(rf"(?:{words})\b(.*)") for key, words in _PROPERTIES.items()}
 # Headings that could be a property under a name that is not known, as well as a place.
-_DOUBTFUL = {
+_AMBIGUOUS = {
     "modal mass": re.compile(
         r"(?:mass[ea]?s?|masa|m ?\*)(?: ?[(\[].*)?"
         r"|(?=.*mas[sa])(?=.*\b(?:gen|g[eé]n[eé]ral|modal|norm|verallg)).*|.*[(\[](?:kg|t)[)\]]"
@@ -66,7 +66,7 @@ def factor_of(title: str, units: Units) -> float:
 
 def check_place(title: str, given: set[str], units: Units) -> None:
     """Refuse a place that may be a property which is not `given`, or is in other units."""
-    for key, pattern in _DOUBTFUL.items():
+    for key, pattern in _AMBIGUOUS.items():
         if key not in given and pattern.fullmatch(_words(title)):
             raise InputError(
                 f"the heading {title!r} could be the modes' {key}, or a place. Write it as "

@@ -27,8 +27,8 @@ def read_modes_table(path: Path, units: Units) -> ModeSet:
     for title, *cells in lines:
         heading = mode_heading(title)
         key = heading.key
-        is_remark = not key and not any(re.search(r"[0-9#]", cell) for cell in cells) and any(cells)
-        if key == "ignored" or is_remark:
+        is_text = any(cells) and not any(re.search(r"[0-9#]", cell) for cell in cells)
+        if key == "ignored" or (is_text and not key):
             continue
         values = _values(title, cells, count, in_percent=heading.suffix == "%")
         if key == "participation":

@@ -10,21 +10,21 @@ import numpy as np
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
 from vsense.io.dialects import read_table
-from vsense.io.models.doubts import (
+from vsense.io.models.ambiguity import (
     is_damaged_number,
     refuse_damaged_first_row,
     refuse_half_empty_pair,
-    refuse_lone_entry,
+    refuse_single_triplet,
     two_rows,
 )
-from vsense.io.models.entry_lists import lists_entries, read_entries
+from vsense.io.models.comments import heading_of, stated_first_index
 from vsense.io.models.limits import MAX_STATES
 from vsense.io.models.numbers import number, number_or_none, regular_table
-from vsense.io.models.remarks import heading_of, stated_first_index
 from vsense.io.models.stored import StoredMatrix, from_array
+from vsense.io.models.triplets import is_triplet_list, read_triplets
 
-# A spreadsheet's error value, such as #REF!, is no remark.
-_LEADING_REMARKS = re.compile(
+# A spreadsheet's error value, such as #REF!, is no comment.
+_LEADING_COMMENTS = re.compile(
     r"(?:[ \t]*+(?:(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|[%!]|\*\*|(?i:\*MATRIX)\b).*)?\n)*+"
 )
 _COMMON_FACTOR = re.compile(r"^\s*[0-9.]+e[+-][0-9]+ \*\s*$", re.MULTILINE)
@@ -32,7 +32,7 @@ _COMMON_FACTOR = re.compile(r"^\s*[0-9.]+e[+-][0-9]+ \*\s*$", re.MULTILINE)
 
 def read_plain(path: Path, text: str, role: str, symmetric: bool) -> StoredMatrix:
     """A table of numbers. With three or five columns it may be a list of entries."""
-    body = _LEADING_REMARKS.sub("", text, count=1)
+    body = _LEADING_COMMENTS.sub("", text, count=1)
     if not symmetric:
         _refuse_too_many_states(body)
     elif (small := two_rows(_short_body(body), role)) is not None:
@@ -41,10 +41,10 @@ def read_plain(path: Path, text: str, role: str, symmetric: bool) -> StoredMatri
     table, labels = _numbers(path, text, body, symmetric)
     if labels is None:
         refuse_damaged_first_row(text, table)
-        if symmetric and lists_entries(table, role):
-            return read_entries(table, stated_first_index(heading_of(text)))
+        if symmetric and is_triplet_list(table, role):
+            return read_triplets(table, stated_first_index(heading_of(text)))
         if role == "mass":
-            refuse_lone_entry(table)
+            refuse_single_triplet(table)
             refuse_half_empty_pair(table, text)
     return replace(from_array(table), labels=labels)
 

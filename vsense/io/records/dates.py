@@ -88,15 +88,15 @@ def is_suffix(cell: str) -> bool:
 
 def _detect_day_first(cells: Iterable[str]) -> bool | None:
     """Whether dates put the day before the month, or None if that matters and cannot be told."""
-    doubtful = False
+    is_ambiguous = False
     for cell in cells:
         match = _match(cell)
         if match and (parts := _YEAR_LAST.fullmatch(match["date"] or "")):
             first, second = int(parts[1]), int(parts[3])
             if max(first, second) > 12 or parts[2] == ".":
                 return second <= 12
-            doubtful = True
-    return None if doubtful else True
+            is_ambiguous = True
+    return None if is_ambiguous else True
 
 
 @lru_cache(maxsize=64)

@@ -14,7 +14,7 @@ from vsense.io.records.dataset import FileChannel
 from vsense.io.records.dates import DAY, NOT_A_TIME, SECOND
 from vsense.io.records.labels import time_likeness, time_unit, unit_in_name
 from vsense.io.records.lazy import Column, combined
-from vsense.io.records.time_units import LOOK
+from vsense.io.records.time_units import PREVIEW_ROWS
 
 _PARTS = {
     spelling: part
@@ -136,7 +136,7 @@ def _with_fraction(columns: list[FileChannel]) -> list[FileChannel]:
 
 
 def _first(values: Column) -> Array:
-    first = values[:LOOK]
+    first = values[:PREVIEW_ROWS]
     return first[np.isfinite(first)]
 
 
@@ -154,5 +154,5 @@ def _is_fraction(column: FileChannel, size: int) -> bool:
     """Whether it stays within a second, as a counter that runs on does not."""
     if column.is_clock or column.values.dtype.kind not in "fiu":
         return False
-    ends = np.concatenate([_first(column.values), _first(column.values[-LOOK:])])
+    ends = np.concatenate([_first(column.values), _first(column.values[-PREVIEW_ROWS:])])
     return len(ends) > 0 and ends.min() >= 0 and ends.max() < SECOND // size

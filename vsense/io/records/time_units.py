@@ -23,7 +23,7 @@ from vsense.io.records.labels import (
 )
 from vsense.io.records.lazy import Column, mapped
 
-LOOK = 2000
+PREVIEW_ROWS = 2000
 _UNIX_SECONDS = (946_684_800, 2_840_140_800)  # 2000 to 2060; LabVIEW counts more, from 1904.
 _SERIAL_DAYS = ((32_874, 73_051), (726_834, 767_011))  # 1990 to 2100, in Excel and in MATLAB.
 _STAMP_RANGE = 9.2e18
@@ -49,7 +49,7 @@ def seconds_in(unit: str) -> float | None:
 
 def first_steps(values: Column) -> Array:
     """The steps between the first values that are not missing."""
-    first = values[:LOOK]
+    first = values[:PREVIEW_ROWS]
     first = first[np.isfinite(first)]
     with np.errstate(over="ignore"):
         return np.diff(first.astype(np.int64) if first.dtype.kind == "M" else first.astype(float))
@@ -85,7 +85,7 @@ def as_time(clock: FileChannel, hints: ReadHints, where: Where) -> FileChannel:
 
 def _rounding(values: Column) -> float:
     """The step between the numbers that the file could have written, in their own unit."""
-    ends = np.concatenate([values[:LOOK], values[-LOOK:]]).astype(float)
+    ends = np.concatenate([values[:PREVIEW_ROWS], values[-PREVIEW_ROWS:]]).astype(float)
     ends = ends[np.abs(ends) < 1e30]
     if np.all(ends % 1 == 0) and np.abs(ends).max(initial=0) < 2**24:
         return 0.0
@@ -100,7 +100,7 @@ def _rounding(values: Column) -> float:
 
 
 def _start(values: Column) -> float:
-    first = values[:LOOK]
+    first = values[:PREVIEW_ROWS]
     return float(next(iter(first[np.isfinite(first)]), 0))
 
 

@@ -21,9 +21,9 @@ from vsense.io.records.labels import (
 )
 from vsense.io.records.lazy import Column
 from vsense.io.records.time_parts import with_joined_time
-from vsense.io.records.time_units import LOOK, as_time, first_steps
+from vsense.io.records.time_units import PREVIEW_ROWS, as_time, first_steps
 
-_MOST_RIVALS = 5
+_MOST_WARNINGS = 5
 
 
 def attach_time(
@@ -35,12 +35,12 @@ def attach_time(
     """
     if hints.time is not False:
         columns = with_joined_time(columns, where)
-    clocks, rivals = _time_columns(columns, hints)
-    for rival in rivals[:_MOST_RIVALS]:
-        if not np.array_equal(rival.values[:LOOK], clocks[0].values[:LOOK]):
+    clocks, passed_over = _time_columns(columns, hints)
+    for other in passed_over[:_MOST_WARNINGS]:
+        if not np.array_equal(other.values[:PREVIEW_ROWS], clocks[0].values[:PREVIEW_ROWS]):
             warn(
                 f"{where}: {clocks[0].name!r} is taken as the time of every channel, though "
-                f"{rival.name!r} could be time too. Set `time`{in_records()} to choose."
+                f"{other.name!r} could be time too. Set `time`{in_records()} to choose."
             )
     chosen = set(clocks)
     data = [c for c in columns if c not in chosen and not _is_stamp(c)]

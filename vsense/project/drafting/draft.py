@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vsense.project.drafting.channels import channel_lines
+from vsense.project.drafting.ground_motion import ground_motion_tables, is_ground_motion
 from vsense.project.drafting.model import model_lines
 from vsense.project.drafting.records import first_record, record_files, record_lines
-from vsense.project.drafting.shaking import is_ground_motion, shaking_tables
 from vsense.project.drafting.writing import literal
 
 _HEAD = """\
@@ -52,7 +52,7 @@ def draft(folder: Path, model: Sequence[Path], records: Sequence[Path]) -> str:
     title = literal(folder.resolve().name)
     head = _HEAD.format(title=title, model="\n".join(model_lines(model, folder)))
     if first and is_ground_motion(first):
-        return head + shaking_tables(files, folder)
+        return head + ground_motion_tables(files, folder)
     sensors, inputs = channel_lines(first.channels, doubted) if first else ([_ANY_SENSOR], [])
     return head + _TABLES.format(
         records="\n".join(record_lines(files, first, folder)),

@@ -25,11 +25,11 @@ from vsense.io.records.hooks import hookimpl
 from vsense.io.records.lazy import Column, ColumnStore, mapped, shortened
 from vsense.io.records.metadata import Metadata, pairs_in, read_metadata
 from vsense.io.records.table.cells import CellKind
-from vsense.io.records.table.ending import kept_at_end
+from vsense.io.records.table.footer import kept_at_end
 from vsense.io.records.table.layout import BLANK, TableLayout, detect_layout
 from vsense.io.records.table.lines import LineBlock, blocks, open_text
 from vsense.io.records.table.rows import RowParser
-from vsense.io.records.table.unknown_wrapping import has_time, read_series, refuse_wrapped
+from vsense.io.records.table.wrap_detection import has_time, read_series, refuse_wrapped
 from vsense.io.records.time_units import as_stamps
 from vsense.io.records.timing import attach_time, check_time_hint
 

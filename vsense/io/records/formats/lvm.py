@@ -23,7 +23,7 @@ from vsense.io.records.hooks import hookimpl
 from vsense.io.records.labels import split_heading
 from vsense.io.records.lazy import ColumnStore
 from vsense.io.records.table.cells import CellKind
-from vsense.io.records.table.ending import kept_at_end
+from vsense.io.records.table.footer import kept_at_end
 from vsense.io.records.table.header import ColumnHeading
 from vsense.io.records.table.layout import TableLayout
 from vsense.io.records.table.lines import blocks, open_text
@@ -37,7 +37,7 @@ _TAG = re.compile(r"(?!NaN\b|Inf\b)[A-Za-z*]")
 
 
 @dataclass
-class _Run:
+class _SegmentRows:
     """Consecutive rows of data under one segment header."""
 
     tags: Tags
@@ -75,12 +75,14 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
     return record
 
 
-def _runs(file: IO[str], separator: str, path: Path) -> Iterator[tuple[list[_Run], bool, bool]]:
+def _runs(
+    file: IO[str], separator: str, path: Path
+) -> Iterator[tuple[list[_SegmentRows], bool, bool]]:
     """The data of each block of lines. A tag holds until a later header changes it."""
     tags: Tags = {}
     is_special = has_data = False
     for block in blocks(file, path):
-        runs: list[_Run] = []
+        runs: list[_SegmentRows] = []
         for number, line in enumerate(block.lines, block.first):
             if line.startswith(("***Start_Special", "***End_Special")):
                 is_special = line.startswith("***Start")
@@ -93,7 +95,7 @@ def _runs(file: IO[str], separator: str, path: Path) -> Iterator[tuple[list[_Run
                 tags[cells[0]] = cells
             elif "X_Value" in tags:
                 if not runs or runs[-1].tags is not tags:
-                    runs.append(_Run(tags))
+                    runs.append(_SegmentRows(tags))
                 runs[-1].lines.append(line)
                 runs[-1].numbers.append(number)
                 has_data = True
@@ -106,7 +108,7 @@ def _unescaped(text: str) -> str:
     return re.sub(r"\\(09|0A|0D|2C|5C)", lambda match: chr(int(match[1], 16)), text)
 
 
-def _layout(run: _Run, separator: str, hints: ReadHints, path: Path) -> TableLayout:
+def _layout(run: _SegmentRows, separator: str, hints: ReadHints, path: Path) -> TableLayout:
     names = list(run.tags["X_Value"])
     while names[-1] in ("", "Comment"):
         names.pop()
@@ -124,7 +126,7 @@ def _layout(run: _Run, separator: str, hints: ReadHints, path: Path) -> TableLay
 
 
 def _store(
-    runs: list[_Run], first: Tags, parser: RowParser, tables: dict[LvmClock, ColumnStore]
+    runs: list[_SegmentRows], first: Tags, parser: RowParser, tables: dict[LvmClock, ColumnStore]
 ) -> None:
     numbers = [number for run in runs for number in run.numbers]
     columns = parser([line for run in runs for line in run.lines], numbers)

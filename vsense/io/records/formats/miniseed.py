@@ -12,7 +12,7 @@ from vsense.io.guards import check_loaded, check_shape, reading
 from vsense.io.records.formats.seed import seed_channel, seed_name
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.hooks import hookimpl
-from vsense.io.records.pieces import Piece
+from vsense.io.records.segments import TimeSegment
 from vsense.io.records.timing import timed_record
 
 # A sequence number, a quality code, the station's codes, and a start in either byte order.
@@ -46,9 +46,9 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
                 warn(f"{path}: libmseed reports: {message.strip()[:200]}. Check the channels.")
             for number, trace in enumerate(traces, 1):
                 name = seed_name(trace.sourceid)
-                pieces = [
+                segments = [
                     (
-                        Piece(
+                        TimeSegment(
                             np.datetime64(part.starttime, "ns"), 1 / part.samprate, part.numsamples
                         ),
                         part.np_datasamples,
@@ -57,6 +57,6 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
                     # A logger's messages are text, and have no rate.
                     if part.samprate > 0 and part.numsamples and part.sampletype != "t"
                 ]
-                if pieces:
-                    channels.append(seed_channel(name, pieces, number, "counts", path))
+                if segments:
+                    channels.append(seed_channel(name, segments, number, "counts", path))
     return timed_record(channels, hints, path, "miniSEED")

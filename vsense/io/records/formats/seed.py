@@ -7,7 +7,7 @@ import numpy as np
 
 from vsense.common.samples import Array
 from vsense.io.records.dataset import FileChannel
-from vsense.io.records.pieces import Piece, pieced_time
+from vsense.io.records.segments import TimeSegment, segmented_time
 
 
 def seed_name(source: str) -> str:
@@ -17,20 +17,20 @@ def seed_name(source: str) -> str:
 
 
 def seed_channel(
-    name: str, pieces: Sequence[tuple[Piece, Array]], column: int, unit: str, path: Path
+    name: str, segments: Sequence[tuple[TimeSegment, Array]], column: int, unit: str, path: Path
 ) -> FileChannel:
-    """The channel of pieces in any order, without samples that were sent twice."""
-    first, *rest = sorted(pieces, key=lambda pair: pair[0].start)
+    """The channel of segments in any order, without samples that were sent twice."""
+    first, *rest = sorted(segments, key=lambda pair: pair[0].start)
     kept = [first]
-    for piece, values in rest:
+    for segment, values in rest:
         before, earlier = kept[-1]
-        repeated = -round(before.delay_of(piece)) if before.step > 0 else 0
+        repeated = -round(before.delay_of(segment)) if before.step > 0 else 0
         if repeated > 0 and np.array_equal(earlier[-repeated:][: len(values)], values[:repeated]):
             fresh = values[repeated:]
-            longer = Piece(before.start, before.step, before.length + len(fresh))
+            longer = TimeSegment(before.start, before.step, before.length + len(fresh))
             kept[-1] = longer, np.concatenate([earlier, fresh])
         else:
-            kept.append((piece, values))
-    time = pieced_time([piece for piece, _ in kept], f"{path}, channel {name!r}")
+            kept.append((segment, values))
+    time = segmented_time([segment for segment, _ in kept], f"{path}, channel {name!r}")
     values = np.concatenate([values for _, values in kept]).astype(float)
     return FileChannel(name, values, column, unit, name.rpartition(".")[2], time=time, is_utc=True)

@@ -13,7 +13,7 @@ from vsense.io.records.dates import nanoseconds
 from vsense.io.records.formats.seed import seed_channel, seed_name
 from vsense.io.records.hints import ReadHints
 from vsense.io.records.hooks import hookimpl
-from vsense.io.records.pieces import Piece
+from vsense.io.records.segments import TimeSegment
 from vsense.io.records.table.wrapped import all_lines, as_counted, first_lines, wrapped_values
 from vsense.io.records.timing import timed_record
 
@@ -29,32 +29,33 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
         return None
     lines = all_lines(path, hints)
     starts = [row for row, line in enumerate(lines) if line.lstrip().startswith("TIMESERIES")]
-    found: dict[tuple[str, str], list[tuple[Piece, Array]]] = defaultdict(list)
+    found: dict[tuple[str, str], list[tuple[TimeSegment, Array]]] = defaultdict(list)
     with reading(path, "SLIST"):
         for row, stop in zip(starts, [*starts[1:], len(lines)], strict=True):
             if not (header := _HEADER.fullmatch(lines[row].strip()[:500])):
                 raise ValueError(f"line {row + 1} is no valid header")
             where, count = f"{path}, line {row + 1}", int(header["count"])
             start = np.datetime64(nanoseconds(header["start"].strip()), "ns")
-            piece, rows = Piece(start, 1 / float(header["rate"]), count), slice(row + 1, stop)
+            segment = TimeSegment(start, 1 / float(header["rate"]), count)
+            rows = slice(row + 1, stop)
             if header["layout"] == "TSPAIR":
-                lines[rows] = _without_stamps(lines[rows], piece)
+                lines[rows] = _without_stamps(lines[rows], segment)
             values = as_counted(wrapped_values(lines, rows, path), count, where)
             found[seed_name(header["source"]), (header["unit"] or "").strip()].append(
-                (piece, values)
+                (segment, values)
             )
             check_shape(path, channels=len(found))
         channels = []
-        for number, ((name, unit), pieces) in enumerate(found.items(), 1):
+        for number, ((name, unit), segments) in enumerate(found.items(), 1):
             unit = "counts" if unit.lower() in ("", "counts") else unit
-            channels.append(seed_channel(name, pieces, number, unit, path))
+            channels.append(seed_channel(name, segments, number, unit, path))
     return timed_record(channels, hints, path, "SLIST")
 
 
-def _without_stamps(lines: list[str], piece: Piece) -> list[str]:
+def _without_stamps(lines: list[str], segment: TimeSegment) -> list[str]:
     pairs = [line.split(maxsplit=1) for line in lines]
     if stamps := [pair[0] for pair in pairs if pair]:
-        last = Piece(np.datetime64(nanoseconds(stamps[-1]), "ns"), piece.step, 1)
-        if len(stamps) == piece.length and abs(piece.delay_of(last) + 1) > 0.5:
+        last = TimeSegment(np.datetime64(nanoseconds(stamps[-1]), "ns"), segment.step, 1)
+        if len(stamps) == segment.length and abs(segment.delay_of(last) + 1) > 0.5:
             raise ValueError(f"the stamp {stamps[-1]} does not fit its header's start and rate")
     return ["".join(pair[1:]) for pair in pairs]

@@ -33,7 +33,7 @@ from vsense.io.records.hints import ReadHints
 from vsense.io.records.hooks import hookimpl
 from vsense.io.records.lazy import HELD_BYTES, Column, Lazy
 from vsense.io.records.metadata import read_metadata
-from vsense.io.records.pieces import Piece, pieced_time
+from vsense.io.records.segments import TimeSegment, segmented_time
 from vsense.io.records.time_units import seconds_in
 from vsense.io.records.timing import settle_time
 
@@ -61,7 +61,7 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
         check_shape(path, max((len(channel) for _, channel in found), default=0))
         files = stack.enter_context(ExitStack())
         columns, steps, others = [], set(), []
-        times: dict[tuple[Piece, ...], Column] = {}
+        times: dict[tuple[TimeSegment, ...], Column] = {}
         for number, (group, channel) in enumerate(found, 1):
             if not len(channel) or channel.dtype.kind not in "fiuM":
                 continue
@@ -81,10 +81,10 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
                     continue
                 steps.add(float(step) * scale)
                 if hints.time is not False:
-                    pieces = _pieces(history, properties, scale, len(channel))
-                    if pieces not in times:
-                        times[pieces] = pieced_time(pieces, where)
-                    column = replace(column, time=times[pieces])
+                    segments = _segments(history, properties, scale, len(channel))
+                    if segments not in times:
+                        times[segments] = segmented_time(segments, where)
+                    column = replace(column, time=times[segments])
             columns += [column] if channel.dtype.kind == "M" else stated.applied_to([column])
         if others and not columns:
             raise not_in_time(path, others[0])
@@ -96,10 +96,10 @@ def vsense_read_record(path: Path, head: bytes, hints: ReadHints) -> xr.Dataset 
     return record
 
 
-def _pieces(
+def _segments(
     history: Sequence[PropertyChange], final: Mapping[str, Any], scale: float, length: int
-) -> tuple[Piece, ...]:
-    """A new piece starts wherever a segment restates the channel's start or step."""
+) -> tuple[TimeSegment, ...]:
+    """The time axis breaks wherever a TDMS segment restates the channel's start or step."""
     changes = [change for change in history if change.name in TIMING]
     # A property holds from the first sample, even if it was written later.
     timing = {**final, **{change.name: change.value for change in reversed(changes)}}
@@ -113,7 +113,9 @@ def _pieces(
     if float(final["wf_increment"]) * scale == 1:
         starts = {0: starts[0]}
     ends = [*starts, length][1:]
-    return tuple(Piece(*starts[row], end - row) for row, end in zip(starts, ends, strict=True))
+    return tuple(
+        TimeSegment(*starts[row], end - row) for row, end in zip(starts, ends, strict=True)
+    )
 
 
 @contextmanager

@@ -51,8 +51,8 @@ def property_changes(stream: IO[bytes], path: Path) -> dict[str, list[PropertyCh
         def _note(self, owner: str, name: str, value: object) -> None:
             own.add((owner, name))
             # What the file or a group says holds for those of its channels that do not say it.
-            heirs = [heir for heir in members.get(owner, ()) if (heir, name) not in own]
-            for channel in (owner, *heirs):
+            inheriting = [member for member in members.get(owner, ()) if (member, name) not in own]
+            for channel in (owner, *inheriting):
                 known = self.object_metadata.get(channel)
                 row = known.num_values if known else 0
                 changes[channel].append(PropertyChange(row, name, value))

@@ -20,7 +20,7 @@ from vsense.io.records.hints import ReadHints
 from vsense.io.records.hooks import hookimpl
 
 _MAX_ROWS = 1 << 20  # Excel's own limit.
-_LOOK = 500
+_PREVIEW_ROWS = 500
 
 
 @hookimpl
@@ -65,7 +65,7 @@ def _choose_sheet(book: Any, hints: ReadHints, path: Path) -> Any:
     if len(sheets) == 1:
         return sheets[0]
     counts = [
-        sum(any(map(is_number, row)) for row in islice(_rows(sheet, hints), _LOOK))
+        sum(any(map(is_number, row)) for row in islice(_rows(sheet, hints), _PREVIEW_ROWS))
         for sheet in sheets
     ]
     # A sheet of notes has a few numbers too.

@@ -14,7 +14,7 @@ _ENOUGH = 8
 def decimal_mark(columns: Sequence[Sequence[str]], separator: str, where: str) -> str:
     """The mark in these columns of numbers; an `InputError` if there are two readings."""
     cells = [cell for column in columns for cell in column]
-    if separator == "," and _is_torn_apart(columns):
+    if separator == "," and _is_split_at_decimal_comma(columns):
         raise InputError(
             f"{where}: commas seem to be both the separator and the decimal mark. Export the file "
             f'with semicolons; or, if all its numbers are whole, set `decimal = "."`{in_records()}.'
@@ -41,7 +41,7 @@ def _points_may_group(columns: Sequence[Sequence[str]], separator: str) -> bool:
     )
 
 
-def _is_torn_apart(columns: Sequence[Sequence[str]]) -> bool:
+def _is_split_at_decimal_comma(columns: Sequence[Sequence[str]]) -> bool:
     """Whether columns pair up as whole parts and fractions, such as -0 and 052."""
     wholes = [cell for column in columns[::2] for cell in column]
     fractions = [cell for column in columns[1::2] for cell in column]

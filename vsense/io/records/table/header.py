@@ -23,7 +23,7 @@ _ROW_LABEL = re.compile(
     r"\W*(?:headers?|columns?|fields?|names?|channels?|labels?|variables?)\W*", re.I
 )
 _STATISTIC = re.compile(r"min|max|avg|smp|std|tot|med|mean|rms|sum|wvc|tm[nx]|", re.IGNORECASE)
-_REMARK = re.compile(r"comment|remark|note|event|mark|label|flag|status|kommentar|bemerk", re.I)
+_COMMENT = re.compile(r"comment|remark|note|event|mark|label|flag|status|kommentar|bemerk", re.I)
 _NAMES_LABEL = re.compile(r"(?:channel ?)?names?\s*:?|channels?\s*:?", re.IGNORECASE)
 
 
@@ -63,7 +63,7 @@ def read_header(
         if above and not is_comment(above[-1][1]):
             _check_title(above[-1][0], rows[-1], len(kinds), separator, where)
         return []
-    chosen = max(named or candidates[:1], key=lambda i: _merit(rows, i, measured))
+    chosen = max(named or candidates[:1], key=lambda i: _names_score(rows, i, measured))
     place = f"{where} {above[chosen][0]}"
     if labels := _leading_labels(rows[chosen], len(kinds), place):
         rows[chosen:] = [row[labels:] if len(row) > len(kinds) else row for row in rows[chosen:]]
@@ -125,7 +125,7 @@ def _may_name(row: list[str], measured: list[int], width: int, separator: str) -
 def _leading_labels(names: list[str], width: int, where: str) -> int:
     """How many cells stand before the first column's name, where names outnumber columns."""
     surplus = [name for name in names[width:] if name]
-    if not surplus or _names_time(names[:1]) or all(map(_REMARK.search, surplus)):
+    if not surplus or _names_time(names[:1]) or all(map(_COMMENT.search, surplus)):
         return 0
     if len(surplus) == 1 and _ROW_LABEL.fullmatch(names[0]):
         return 1
@@ -146,7 +146,7 @@ def _unit_share(row: list[str]) -> float:
     return len(units) / len(filled) if filled else 0.0
 
 
-def _merit(rows: list[list[str]], index: int, measured: list[int]) -> tuple[float, ...]:
+def _names_score(rows: list[list[str]], index: int, measured: list[int]) -> tuple[float, ...]:
     """Names are words, include time, differ from each other and stand near the data."""
     row = rows[index]
     words = sum(kind_of(row[column]) is CellKind.TEXT for column in measured)

@@ -33,7 +33,7 @@ BLANK = ' \t,;|"\xa0\0\x1a'
 _SAMPLE_ROWS = 40
 _STRAY_ROWS = 3
 _VALUES = (CellKind.NUMBER, CellKind.STAMP)
-_DRESSED_NUMBER = re.compile(r"\(([\d.,eE+-]+)\)|([\d.,]+)-|([+-]?[\d.,]+) ?(\D.*)")
+_FORMATTED_NUMBER = re.compile(r"\(([\d.,eE+-]+)\)|([\d.,]+)-|([+-]?[\d.,]+) ?(\D.*)")
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,7 @@ def _column_kinds(rows: list[list[str]], width: int) -> list[CellKind]:
 def _intended_kind(cell: str) -> CellKind:
     """A column of "(1.5)" or "1.5 mm" is a channel with a fault to name, not text to pass over."""
     kind = kind_of(cell)
-    match = _DRESSED_NUMBER.fullmatch(cell) if kind is CellKind.TEXT else None
+    match = _FORMATTED_NUMBER.fullmatch(cell) if kind is CellKind.TEXT else None
     return CellKind.NUMBER if match and (not match[4] or is_unit(match[4])) else kind
 
 

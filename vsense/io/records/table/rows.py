@@ -80,7 +80,7 @@ class RowParser:
         if len(row) == width:
             return row
         fault = f"{layout.where} {number}: has {len(row)} cells where the table has {width}."
-        # Only a remark in the last column can be longer than its cell.
+        # Only a comment in the last column can be longer than its cell.
         if any(row[width:]) and layout.kinds[-1] is not CellKind.TEXT:
             raise InputError(f"{fault} Correct or remove it.")
         if any(kind in (CellKind.NUMBER, CellKind.STAMP) for kind in layout.kinds[len(row) :]):
@@ -100,7 +100,7 @@ def _number(cell: str, column: int, line: int, layout: TableLayout) -> float:
     other = plain_number(cell, other_mark) if other_mark in cell else None
     if plain is not None and (layout.grouped or other is None):
         return float(plain)
-    # A column that starts empty is as likely to hold remarks as numbers.
+    # A column that starts empty is as likely to hold comments as numbers.
     if is_missing(cell) or (other is None and layout.kinds[column] is CellKind.MISSING):
         return math.nan
     place = f"{layout.where} {line}, column {layout.headings[column].text or column + 1!r}"

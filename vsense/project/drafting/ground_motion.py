@@ -30,7 +30,7 @@ def is_ground_motion(record: RecordDescription) -> bool:
     return record.format == "PEER AT2" and record.channels[0].name == "acceleration"
 
 
-def shaking_tables(files: Sequence[Path], folder: Path) -> str:
+def ground_motion_tables(files: Sequence[Path], folder: Path) -> str:
     """All tables but `[model]`."""
     if len(files) > 1:
         warn(f"A simulation takes one ground motion, so the draft has only {files[0].name}.")

@@ -95,7 +95,7 @@ def refuse_damaged_first_row(text: str, table: Array) -> None:
         )
 
 
-def refuse_lone_entry(table: Array) -> None:
+def refuse_single_triplet(table: Array) -> None:
     """Refuse one line of masses that looks like row, column and value."""
     if len(table) == 1 and table.shape[1] in (3, 5):
         row, column = np.split(table[0, :-1], 2)

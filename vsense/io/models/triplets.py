@@ -1,4 +1,4 @@
-"""Lists of entries in plain text: row, column, value, or node and direction twice and a value."""
+"""Sparse matrices as triplets: row, column, value; or node and direction twice, and a value."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from vsense.common.samples import Array
 from vsense.io.models.stored import StoredMatrix, by_node, is_whole, repeated_entry, sparse
 
 
-def lists_entries(table: Array, role: str) -> bool:
+def is_triplet_list(table: Array, role: str) -> bool:
     length, width = table.shape
     if width not in (3, 5) or not is_whole(table[:, :-1]).all() or (length, role) == (1, "mass"):
         return False
@@ -26,12 +26,12 @@ def lists_entries(table: Array, role: str) -> bool:
     return len(set(ends)) == len(body) and all({*pair} <= diagonals for pair in ends)
 
 
-def read_entries(table: Array, first_index: int | None) -> StoredMatrix:
+def read_triplets(table: Array, first_index: int | None) -> StoredMatrix:
     """`first_index` is what the file says that it counts from, if it does."""
     if table.shape[1] == 5:
         return by_node(table, symmetric=True)
     if table[:, :2].min() < 0:
-        return _with_inner_equations(table)
+        return _with_internal_dofs(table)
     states_size = _has_size_line(table)
     rows, columns, values = table[int(states_size) :].T
     lowest = min(rows.min(), columns.min())
@@ -69,10 +69,10 @@ def _may_be_size_line(table: Array, first: int) -> bool:
     return bool(rows + first > table[1:, :2].max() and table[1, :2].max() == first < rows)
 
 
-def _with_inner_equations(table: Array) -> StoredMatrix:
-    """Abaqus gives an element's inner variables negative numbers, so numbers serve as labels."""
+def _with_internal_dofs(table: Array) -> StoredMatrix:
+    """Abaqus gives an element's internal DOFs negative numbers, so numbers serve as labels."""
     equations, numbers = np.unique(table[:, :2], return_inverse=True)
-    stored = read_entries(np.column_stack([numbers.reshape(-1, 2) + 1, table[:, 2]]), 1)
+    stored = read_triplets(np.column_stack([numbers.reshape(-1, 2) + 1, table[:, 2]]), 1)
     if not np.isin(equations, table[table[:, 0] == table[:, 1], 0]).any():
         raise InputError("the table is neither square nor a list of row, column, value")
     return replace(stored, labels=tuple(f"{equation:.0f}" for equation in equations))

@@ -1,4 +1,4 @@
-"""What the titles and remarks above a matrix say that bears on its numbers."""
+"""What the titles and comments above a matrix say that bears on its numbers."""
 
 import re
 
