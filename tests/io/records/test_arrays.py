@@ -159,3 +159,18 @@ def test_a_sheet_with_date_and_time_apart_and_empty_cells(path, read):
     start = np.datetime64("2024-03-04T12:00")
     assert_array_equal(record.time, start + np.arange(4) * np.timedelta64(250, "us"))
     assert_array_equal(record.b, [1.5, np.nan, 2.5, np.nan])
+
+
+def test_a_cell_array_of_matlab_7_3_is_read_to_its_end(tmp_path):
+    """More cells than a record may have channels, of which only the last holds one."""
+    path = tmp_path / "record.mat"
+    with h5py.File(path, "w", userblock_size=512) as file:
+        store = file.create_group("#refs#")
+        empty, last = store.create_dataset("e", data=[0, 0]), store.create_dataset("a", data=[A])
+        empty.attrs["MATLAB_empty"], last.attrs["MATLAB_class"] = 1, np.bytes_("double")
+        links = np.array([[empty.ref] * 10_000 + [last.ref]], h5py.ref_dtype)
+        file.create_dataset("runs", data=links).attrs["MATLAB_class"] = np.bytes_("cell")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    with read_record(path) as record:
+        assert_array_equal(record["runs_10001"], A)

@@ -12,7 +12,6 @@ from scipy.sparse import csc_array
 
 from vsense.common.errors import missing_extra
 from vsense.common.samples import Array
-from vsense.io.guards import MAX_CHANNELS
 from vsense.io.matlab.variable import MatKind, MatVariable, as_sparse, as_text
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -89,7 +88,8 @@ def _content(dataset: Any, kind: MatKind) -> Any:
         return _values(dataset)
     values = _values(dataset).T  # MATLAB stores columns first.
     if kind in (MatKind.CELL, MatKind.FIELD_ARRAY):
-        return [_variable("", dataset.file[link]) for link in values.ravel("F")[:MAX_CHANNELS]]
+        # One at a time, so that a reader can refuse too many before all are opened.
+        return (_variable("", dataset.file[link]) for link in values.ravel("F"))
     return as_text(values) if kind is MatKind.CHAR else values
 
 

@@ -22,7 +22,7 @@ class MatKind(Enum):
     SPARSE = auto()
     # An array with the text of each row, or None if there is no text.
     CHAR = auto()
-    # A list of variables.
+    # The variables in it, in order.
     CELL = auto()
     STRUCT = auto()
     STRUCT_ARRAY = auto()  # Level 5 stores it struct by struct.
