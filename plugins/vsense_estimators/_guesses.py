@@ -38,7 +38,7 @@ def first_guess(problem: Problem, sensor_noise: float) -> Physical:
     C, H, squares = problem.system.C, problem.H, mean_squares(problem)
     response = np.mean(np.diag(C @ state_covariance(problem) @ C.T + H @ H.T) / squares)
     if not response > 0:
-        raise MethodError("no unmeasured force reaches a sensor. Check [loads] and [sensors]")
+        raise MethodError("no unmeasured force reaches a sensor. Check `loads` and `sensors`")
     left = 1.0
     if problem.u.size and spectral_radius(problem.system.A) < 1 - 1e-6:
         rest = prediction_covariance(problem, with_gain(problem, np.zeros(C.T.shape)))

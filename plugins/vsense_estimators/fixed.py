@@ -131,7 +131,7 @@ def _semidefinite(matrix: NDArray, name: str) -> NDArray:
 
 
 def _fault(cause: str) -> InputError:
-    return InputError(f"[estimator] of 'fixed': {cause}.")
+    return InputError(f"the estimator 'fixed': {cause}.")
 
 
 @hookimpl

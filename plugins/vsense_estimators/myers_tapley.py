@@ -117,7 +117,7 @@ def _check_work(problem: Problem, block: int, delay: int) -> None:
     if J > _MAX_FORCES:
         raise MethodError(
             f"it takes at most {_MAX_FORCES} unmeasured forces, and there are {J}. Name the "
-            "main ones under [loads], or use the estimator 'likelihood'"
+            "main ones under `loads`, or use the estimator 'likelihood'"
         )
     most = min(_MAX_UPDATES, _MAX_HISTORY_VALUES // (n * n + r * r))
     if problem.length > most * block:

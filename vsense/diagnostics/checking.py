@@ -5,6 +5,7 @@ from pydantic import ConfigDict
 
 from vsense.common.notices import warn
 from vsense.common.samples import read, spans
+from vsense.common.terms import setting
 from vsense.common.typed import Result
 from vsense.diagnostics.health import (
     observability_warnings,
@@ -102,8 +103,8 @@ def describe_model(title: str, structure: Structure, sample_rate: float | None) 
     if rigid := int((hertz == 0).sum()):
         warn(
             f"The model has {rigid} rigid-body mode{'s' * (rigid > 1)}. If the structure is "
-            "supported, list those DOFs under [model] fixed. If it is free, only accelerations, "
-            "strains and stresses can be measured and estimated."
+            f"supported, list those DOFs under {setting('model.fixed')}. If it is free, only "
+            "accelerations, strains and stresses can be measured and estimated."
         )
     modes = [
         CheckedMode(mode=i + 1, frequency_hz=hertz[i], damping=ratios[i], ideal_nrmse=None)

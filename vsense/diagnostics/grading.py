@@ -18,7 +18,7 @@ UNOBSERVABLE = 0.7
 
 _STEPS: dict[Cause, str] = {
     "noise": "Use quieter sensors, or add one nearby.",
-    "loads": "Add a sensor nearby, or name any load that [loads] still lacks.",
+    "loads": "Add a sensor nearby, or name any load that `loads` still lacks.",
     "model": "Measure there for a while, and calibrate on that campaign.",
     "not observable": "Add a sensor that sees the same motion.",
 }

@@ -8,6 +8,7 @@ import numpy as np
 from vsense.common.errors import MethodError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import for_caller
 from vsense.diagnostics.observability import Band, identified_errors, nominal_errors
 from vsense.diagnostics.peaks import Peak, peaks_of, spectrum_of
 from vsense.diagnostics.resonances import Match, Resonance, match, poles_of, resonances_of
@@ -122,9 +123,10 @@ def observability_warnings(virtual: Sequence[Channel], errors: Array) -> list[st
         poor := [c for c, error in zip(virtual, errors, strict=True) if error > POORLY_OBSERVABLE]
     ):
         return []
+    motion = for_caller("the modes that `vsense check` marks", "the same motion")
     return [
         f"The sensors leave {_listed(poor)} poorly observable: the error to expect is nearly as "
-        "large as the response. Add a sensor that sees the modes that `vsense check` marks."
+        f"large as the response. Add a sensor that sees {motion}."
     ]
 
 
@@ -188,9 +190,10 @@ def _frequency_warning(evidence: str, is_calibrated: bool) -> str:
             f"The calibrated model's frequencies miss the record's peaks: {evidence}. The "
             'structure may have changed. Calibrate on this record, with "frequencies" in `fit`.'
         )
+    empty = for_caller("an empty [calibration] table", "`calibration={}`")
     return (
         f"The model's frequencies miss the record's peaks: {evidence}. Check the model and the "
-        "sample rate, and calibrate: an empty [calibration] table updates the model."
+        f"sample rate, and calibrate: {empty} updates the model."
     )
 
 

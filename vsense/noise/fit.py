@@ -7,6 +7,7 @@ import numpy as np
 
 from vsense.common.errors import MethodError
 from vsense.common.notices import warn
+from vsense.common.terms import setting
 from vsense.estimators import Problem, Sources
 from vsense.noise.colours import add_colours, affordable, pruned, retuned
 from vsense.noise.mixture import (
@@ -55,7 +56,7 @@ def fit_noise(problem: Problem, colours: int = MOST_COLOURS) -> Sources:
     ):
         warn(
             "One sensor cannot tell where coloured loads act, so the estimates and their bands "
-            "may be far off. Name the places under [loads], or add a sensor."
+            f"may be far off. Name the places under {setting('loads')}, or add a sensor."
         )
     diagnostics = {
         "coloured_terms": count_coloured(terms),

@@ -11,6 +11,7 @@ import xarray as xr
 
 from vsense.common.errors import InputError, suggest
 from vsense.common.notices import warn
+from vsense.common.terms import for_caller
 from vsense.common.units import si_factor
 from vsense.io.records.labels import is_unit
 
@@ -101,7 +102,7 @@ def locate(record: xr.Dataset, channel: Channel, source: str) -> xr.Variable | N
     if channel.role == "reference" and channel.column is None:
         return None
     if isinstance(wanted, str) and all(name.isdigit() for name in variables):
-        advice = "The file names none. " + _listing(variables)
+        advice = f"The {for_caller('file', 'record')} names none. {_listing(variables)}"
     elif isinstance(wanted, str):
         advice = suggest(wanted, variables)
     else:
@@ -185,8 +186,8 @@ def factor_to_si(channel: Channel, variable: xr.Variable, source: str) -> float:
     except InputError as error:
         if not calibrated:
             raise InputError(
-                f"{where}: in the file, {error} If the column is the right one, give the "
-                "sensor's `scale` and the `unit` that results."
+                f"{where}: in {for_caller('the file', 'the record')}, {error} If the column is the "
+                "right one, give the sensor's `scale` and the `unit` that results."
             ) from None
         warn(
             f"{where} is in {written!r} and has a `scale` but no `unit`, so the scaled values are "
@@ -196,7 +197,8 @@ def factor_to_si(channel: Channel, variable: xr.Variable, source: str) -> float:
     if calibrated and factor != 1:
         warn(
             f"{where} is multiplied by its `scale` of {scale:g} and then converted from the "
-            f"file's {written!r} as well. Set `unit` to the unit after scaling."
+            f"{for_caller('file', 'record')}'s {written!r} as well. Set `unit` to the unit after "
+            "scaling."
         )
     return scale * factor
 
@@ -214,6 +216,7 @@ def _check_name(name: str, si_unit: str, where: str) -> None:
 
 
 def _compare_units(written: str, unit: str, si_unit: str, where: str) -> None:
+    record, user = for_caller("file", "record"), for_caller("project", "virtual sensor")
     try:
         ratio = si_factor(written, si_unit) / si_factor(unit, si_unit)
     except InputError:
@@ -221,8 +224,8 @@ def _compare_units(written: str, unit: str, si_unit: str, where: str) -> None:
     else:
         if math.isclose(ratio, 1, rel_tol=1e-6):
             return
-        advice = f"If the file is right, they are wrong by a factor: add `scale = {ratio:.7g}`."
+        advice = f"If the {record} is right, they are wrong by a factor: add `scale = {ratio:.7g}`."
     warn(
-        f"{where} is in {written!r} by the file but in {unit!r} by the project, with no `scale` "
-        f"between them. The values are taken as {unit!r}. {advice}"
+        f"{where} is in {written!r} by the {record} but in {unit!r} by the {user}, with no "
+        f"`scale` between them. The values are taken as {unit!r}. {advice}"
     )

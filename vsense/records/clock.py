@@ -12,6 +12,7 @@ from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array, spans
 from vsense.common.spool import Store, allocate, release
+from vsense.common.terms import for_caller
 from vsense.records.stamps import TimeStamps, counted_stamps, written_stamps
 
 SHORTEST = 64
@@ -78,9 +79,8 @@ def read_clock(record: xr.Dataset, dimension: str, sample_rate: float | None, so
     if stamps is not None and not guessed:
         return fit_clock(stamps, source)
     if sample_rate is None:
-        raise InputError(
-            f"{source}: the record has no time. Give `sample_rate`, in Hz, under [records]."
-        )
+        where = for_caller(", under [records]", "")
+        raise InputError(f"{source}: the record has no time. Give `sample_rate`, in Hz{where}.")
     if stamps is not None:
         try:
             clock = fit_clock(stamps, source, quiet=True)
@@ -98,7 +98,8 @@ def read_clock(record: xr.Dataset, dimension: str, sample_rate: float | None, so
 def reconcile(clock: Clock, sample_rate: float, source: str) -> Clock:
     """The clock to use where the project gives a rate as well as the file."""
     mismatch = abs(clock.rate / sample_rate - 1)
-    conflict = f"{source}: `sample_rate` is {sample_rate:g} Hz, but the file's time gives "
+    record = for_caller("file", "record")
+    conflict = f"{source}: `sample_rate` is {sample_rate:g} Hz, but the {record}'s time gives "
     if mismatch > 0.02:
         raise InputError(
             f"{conflict}{clock.rate:.6g} Hz. Remove `sample_rate`, or correct the time or its unit."
@@ -130,7 +131,7 @@ def fit_clock(stamps: TimeStamps, source: str, quiet: bool = False) -> Clock:
             raise InputError(
                 f"{source}: most of the record's time has no rows: the usual step is {step:.6g} "
                 f"s, but time jumps by {longest:.6g} s at {stamps.place(longest_row)}. "
-                "Correct the time, or split the file there."
+                f"Correct the time, or split the {for_caller('file', 'record')} there."
             )
         slots, count = _assign_slots(stamps, step, drop)
         fitted, wander = _fit_line(stamps, slots)
@@ -217,7 +218,7 @@ def _refuse_order(stamps: TimeStamps, row: int, source: str) -> None:
         )
     raise InputError(
         f"{source}: time runs backward at {stamps.place(row)}, from {before} to {now}. "
-        "Sort the rows, or split the file there."
+        f"Sort the rows, or split the {for_caller('file', 'record')} there."
     )
 
 

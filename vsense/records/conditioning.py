@@ -9,6 +9,7 @@ import xarray as xr
 
 from vsense.common.errors import InputError, suggest
 from vsense.common.notices import warn
+from vsense.common.terms import setting
 from vsense.records import drift, faults
 from vsense.records.alignment import describe_alignment
 from vsense.records.band import band_sections, check_band, filter_both_ways
@@ -155,7 +156,9 @@ def _load(
     ]
     sensed = [str(variable.dims[0]) for channel, variable, _ in found if channel.role == "sensor"]
     if not sensed:
-        raise InputError(f"{source}: there is no sensor. Name at least one under [sensors].")
+        raise InputError(
+            f"{source}: there is no sensor. Name at least one under {setting('sensors')}."
+        )
     own = "time" if "time" in sensed else sensed[0]
     main = read_clock(record, own, sample_rate, source)
     files.callback(main.close)

@@ -6,6 +6,7 @@ import numpy as np
 
 from vsense.common.notices import warn
 from vsense.common.samples import Array, spans
+from vsense.common.terms import for_caller
 from vsense.records.trace import Trace
 
 # The temperature is averaged in blocks, as its noise and steps would pass into the strain.
@@ -60,9 +61,10 @@ def compensate(gauge: Trace, temperature: Trace, keeps_mean: bool, source: str) 
         gauge.values[rows] = gauge.values[rows] - apparent / gauge.factor
     swing = np.sqrt(np.mean((seen - (reference if keeps_mean else seen.mean())) ** 2))
     if swing and error * swing > _DOUBTFUL * gauge.sd() * abs(gauge.factor):
+        fitted = for_caller("as `vsense check` fits it", "as it is fitted")
         warn(
             f"{where}: this record hardly tells the temperature's effect from slow loads. Give "
-            "`temperature_coefficient`, as `vsense check` fits it on a day or more."
+            f"`temperature_coefficient`, {fitted} on a day or more."
         )
     gauge.channel = replace(
         channel, temperature_coefficient=coefficient, reference_temperature=reference

@@ -51,11 +51,11 @@ def discrete_setup(model: StateSpaceModel, layout: Instrumentation) -> DiscreteS
                 terms += [(response.relative_to, -1.0)] if response.relative_to else []
                 found = [_position(at, response_names, "output or state") for at, _ in terms]
                 rows.append(np.array([weight for _, weight in terms]) @ responses[found])
-    for table, loads in (("inputs", layout.inputs), ("loads", layout.loads)):
+    for table, loads in (("inputs", layout.inputs), (layout.loads_table, layout.loads)):
         for name, load in loads.items():
             with naming(table, name):
                 columns.append(_shared(load.at, input_names, m))
-            if table == "loads":
+            if table != "inputs":
                 forces.append(UnknownForce(name, name, quantity=None, si_unit=None))
     for i in np.flatnonzero(~np.reshape(columns, (len(columns), m)).any(0)):
         columns.append(np.eye(m)[i])

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from vsense.common.errors import InputError
+from vsense.common.terms import setting
 from vsense.io.models.labels import direction_named, direction_of
 from vsense.sensing.tables import Load
 from vsense.structure import MechanicalModel
@@ -17,7 +18,7 @@ def ground_direction(structure: MechanicalModel, load: Load) -> str | None:
             raise InputError(
                 f"`at` is {at!r}, but the ground's acceleration moves all supports as one, and "
                 "that is none of them. Remove `at`, and give `direction` if there are several. "
-                "If this is an accelerometer on the structure, list it under [sensors]"
+                f"If this is an accelerometer on the structure, list it under {setting('sensors')}"
             )
     if load.direction is not None and not direction_named(load.direction):
         raise InputError(f"the ground cannot move along {load.direction!r}: give ux, uy or uz")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from vsense.common.errors import located
+from vsense.common.terms import for_caller
 from vsense.common.units import si_factor
 from vsense.records import Channel
 from vsense.sensing.correction import Correction
@@ -79,4 +80,5 @@ def make_channel(
 
 def naming(table: str, name: str) -> AbstractContextManager[None]:
     """Put an entry's key before the errors that it causes."""
-    return located(f"[{table}] {name}")
+    argument = table.removeprefix("simulation.")
+    return located(for_caller(f"[{table}] {name}", f"{argument}[{name!r}]"))

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import for_caller, setting
 from vsense.estimators.problem import ANYWHERE
 from vsense.kalman import System
 from vsense.records import Channel
@@ -122,10 +123,12 @@ class StructuralSetup(Setup):
 
     def check_reach(self, hertz: float) -> None:
         if hertz > 1.05 * self.reach_hz:
+            user = for_caller("project", "virtual sensor")
             raise InputError(
                 f"the record reaches {hertz:g} Hz, but the model keeps only the modes up to "
-                f"{self.reach_hz:.3g} Hz, for the project's first record. Set [model] modes or "
-                "[records] band, or give each sample rate a project of its own"
+                f"{self.reach_hz:.3g} Hz, for the {user}'s first record. "
+                f"Set {setting('model.modes')} or {setting('records.band')}, or give each sample "
+                f"rate a {user} of its own"
             )
 
     def depends_on_rate(self) -> bool:
@@ -166,12 +169,12 @@ def structural_setup(
         columns.append(column)
     spread_loads = {name: load for name, load in layout.loads.items() if load.spread}
     for name, load in spread_loads.items():
-        with naming("loads", name):
+        with naming(layout.loads_table, name):
             path_of(structure, load)
     # The filter stands in for a field with forces anywhere.
     layout = replace(layout, loads={k: v for k, v in layout.loads.items() if not v.spread})
     for name, load in layout.loads.items():
-        with naming("loads", name):
+        with naming(layout.loads_table, name):
             force, column = _load(structure, name, load, responses)
         forces.append(force)
         columns.append(column)
@@ -273,9 +276,12 @@ def _load(
 def _refuse_fixed_accelerometer(structure: MechanicalModel, at: str) -> None:
     motion = structure.places.motion(at)
     if motion.any() and not motion[structure.free].any():
+        ground = for_caller(
+            '[inputs] with quantity = "ground-acceleration"', "`inputs` as a `GroundAcceleration`"
+        )
         raise InputError(
             f"the model is fixed at {at!r}. If this sensor measures the ground, list it under "
-            '[inputs] with quantity = "ground-acceleration". Else choose a place that can move'
+            f"{ground}. Else choose a place that can move"
         )
 
 
@@ -284,7 +290,9 @@ def _refuse_rigid_motion(
 ) -> None:
     rigid = modal.omega == 0
     if rigid.all():
-        raise InputError("[model] has only rigid-body modes. Check its stiffness and `fixed`")
+        raise InputError(
+            f"{setting('model')} has only rigid-body modes. Check its stiffness and `fixed`"
+        )
     sizes = np.abs(outputs) @ np.abs(modal.shapes[:, rigid])
     moves = (np.abs(modal.outputs[:, rigid]) > 1e-4 * sizes).any(1)
     names = list(responses)
@@ -293,7 +301,7 @@ def _refuse_rigid_motion(
         if own.quantity in ("displacement", "velocity", "tilt") or own.reads_gravity:
             raise InputError(
                 f"the model has {rigid.sum()} rigid-body modes, which the {own.quantity} "
-                f"{name!r} follows without bound. List the supports under [model] fixed"
+                f"{name!r} follows without bound. List the supports under {setting('model.fixed')}"
             )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -134,9 +134,13 @@ class Input(Load, Recorded):
 
 @dataclass(frozen=True)
 class Instrumentation:
-    """What is measured, loaded and wanted, each by its name."""
+    """What is measured, loaded and wanted, each by its name.
+
+    `loads_table` is where the user has written the loads, for messages.
+    """
 
     sensors: Mapping[str, Response] = field(default_factory=dict)
     inputs: Mapping[str, Input] = field(default_factory=dict)
     loads: Mapping[str, Load] = field(default_factory=dict)
     virtual: Mapping[str, Response] = field(default_factory=dict)
+    loads_table: ClassVar[str] = "loads"

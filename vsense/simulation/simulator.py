@@ -14,6 +14,7 @@ from vsense.common.notices import warn
 from vsense.common.plain import Json
 from vsense.common.samples import Array
 from vsense.common.settings import Settings, listed
+from vsense.common.terms import for_caller
 from vsense.estimators import Shape
 from vsense.kalman import System, solve_lyapunov, spectral_radius
 from vsense.kalman.system import covariance_root
@@ -21,6 +22,7 @@ from vsense.sensing.setup import Setup
 from vsense.sensing.tables import Instrumentation, Load, Recorded
 from vsense.simulation.conditions import SimulatedDamage, SimulatedTemperature
 from vsense.simulation.traffic import Traffic
+from vsense.simulation.wording import simulation_key
 
 _MOST_SAMPLES = 50_000_000
 _NOISE = 0.05
@@ -57,7 +59,10 @@ class Signal(Recorded):
         if self.corner_hz and self.frequency_hz:
             raise ValueError("give corner_hz or frequency_hz, not both")
         if "damping" in self.model_fields_set and not self.frequency_hz:
-            warn("[simulation]: a signal's `damping` has no effect without its `frequency_hz`.")
+            warn(
+                f"{simulation_key()}: a signal's `damping` has no effect without its "
+                "`frequency_hz`."
+            )
         return self
 
     def shaping(self, sample_rate: float) -> System:
@@ -93,6 +98,10 @@ class SimulatedLoad(Load, Signal):
         if self.direction and not (self.at or self.quantity):
             raise ValueError('`direction` needs quantity = "ground-acceleration" beside it')
         return self
+
+
+class _TrueLayout(Instrumentation):
+    loads_table = "simulation.loads"
 
 
 class Simulation(Settings):
@@ -151,12 +160,13 @@ class Simulation(Settings):
             ("noise", self.noise if isinstance(self.noise, dict) else {}, layout.sensors),
         ):
             if unknown := [name for name in given if name not in known]:
-                raise InputError(f"[simulation] {key}: the project has no channel {unknown[0]!r}")
+                user = for_caller("project", "virtual sensor")
+                raise InputError(f"{simulation_key(key)}: the {user} has no channel {unknown[0]!r}")
         loads: dict[str, Load] = {
             name: load if load.at or load.quantity else layout.loads.get(name, load)
             for name, load in self.true_loads().items()
         }
-        return Instrumentation(layout.sensors, layout.inputs, loads, layout.virtual)
+        return _TrueLayout(layout.sensors, layout.inputs, loads, layout.virtual)
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +209,7 @@ class Simulator:
                 columns.append(m + j)
                 names.append(force.label)
         if not signals:
-            raise InputError("[simulation] has nothing that moves the model. Add `loads`")
+            raise InputError(f"{simulation_key()} has nothing that moves the model. Add `loads`")
         _check_frequencies(table, sample_rate)
         plant = System(
             whole.system.A,
@@ -247,7 +257,9 @@ class Simulator:
             values = self.plant.simulate(signals, first[:n]) + self.static
             values += 0.0 if added is None else added
         if not np.isfinite(values[-1]).all():
-            raise InputError("[simulation] overflows, as the model is unstable. Use fewer samples")
+            raise InputError(
+                f"{simulation_key()} overflows, as the model is unstable. Use fewer samples"
+            )
         r, noise_sd = len(self.noise_sd), self.noise_sd
         if added is not None:
             noise_sd = np.hypot(noise_sd, self.noise_shares * added[:, :r].std(0))
@@ -277,14 +289,15 @@ class Simulator:
 def _check_frequencies(table: Simulation, sample_rate: float) -> None:
     for key, signals in (("inputs", table.inputs), ("loads", table.loads)):
         for name, signal in signals.items():
+            where = simulation_key(f"{key}.{name}")
             if (signal.frequency_hz or 0) >= sample_rate / 2:
                 raise InputError(
-                    f"[simulation] {key}.{name}: frequency_hz must be below half the sample rate, "
+                    f"{where}: frequency_hz must be below half the sample rate, "
                     f"{sample_rate / 2:g} Hz"
                 )
             if spectral_radius(signal.shaping(sample_rate).A) >= _UNDAMPED:
                 raise InputError(
-                    f"[simulation] {key}.{name}: it is too slow or too narrow for this sample "
+                    f"{where}: it is too slow or too narrow for this sample "
                     "rate. A steady load is a `mean`"
                 )
 
@@ -293,7 +306,9 @@ def _static(plant: System, means: Array) -> Array:
     if not means.any():
         return np.zeros(len(plant.C))
     if np.abs(np.linalg.eigvals(plant.A) - 1).min() < 1 - _UNDAMPED:
-        raise InputError("[simulation] has a `mean`, under which this model drifts without bound")
+        raise InputError(
+            f"{simulation_key()} has a `mean`, under which this model drifts without bound"
+        )
     state = np.linalg.solve(np.eye(len(plant.A)) - plant.A, plant.B @ means)
     return plant.C @ state + plant.D @ means
 
@@ -313,8 +328,8 @@ def _noise_sd(table: Simulation, setup: Setup, system: System) -> Array:
     sizes = stationary_rms(system)
     if np.isinf(sizes).any():
         raise InputError(
-            "[simulation] noise is a share of each signal's size, which an undamped or unstable "
-            "model does not have. Give `noise_sd` for every sensor"
+            f"{simulation_key('noise')} is a share of each signal's size, which an undamped or "
+            "unstable model does not have. Give `noise_sd` for every sensor"
         )
     return np.array(
         [

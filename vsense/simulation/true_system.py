@@ -22,6 +22,7 @@ from vsense.simulation.conditions import changed_model
 from vsense.simulation.histories import LoadHistory, read_history
 from vsense.simulation.simulator import Simulation, Simulator
 from vsense.simulation.traffic import Traffic, point_loads, response_to
+from vsense.simulation.wording import simulation_key
 from vsense.structure.mechanical import MechanicalModel
 from vsense.structure.structure import Structure
 
@@ -40,7 +41,7 @@ class TrueSystem:
     def structure(self) -> Structure:
         with self.sensor.blamed():
             keys = self.sensor.structure.keys | self.table.model
-            return Structure(keys, self.sensor.folder, "[simulation] model")
+            return Structure(keys, self.sensor.folder, simulation_key("model"))
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -61,7 +62,7 @@ class TrueSystem:
         forces = setup.plant(rate or setup.own_sample_rate() or 1.0).forces
         units = {f.label: f.si_unit for f in forces} | {c.name: c.si_unit for c in setup.inputs}
         for name, signal in signals.items():
-            with self.sensor.blamed(), located(f"[simulation] {name}"):
+            with self.sensor.blamed(), located(simulation_key(name)):
                 path = self.sensor.folder / str(signal.file)
                 histories[name] = read_history(path, name, signal, units[name], rate)
         return histories
@@ -73,21 +74,15 @@ class TrueSystem:
         sensor = self.sensor
         true = replace(sensor.with_tables(calibration=None, monitoring=None), structure=structure)
         with sensor.blamed():
-            try:
-                layout = self.table.true_layout(sensor.tables.layout)
-                return true.setup(rate, replace(layout, loads=loads or layout.loads))
-            except InputError as error:
-                # The true layout's loads are the simulation's.
-                raise InputError(
-                    str(error).replace(": [loads] ", ": [simulation.loads] ")
-                ) from None
+            layout = self.table.true_layout(sensor.tables.layout)
+            return true.setup(rate, replace(layout, loads=loads or layout.loads))
 
     def _simulator_of(self, structure: Structure) -> Simulator:
         of_files = max((h.sample_rate for h in self._histories.values()), default=None)
         setup = self._setup_of(structure, self._stated_rate or of_files)
         with self.sensor.blamed():
             if not (rate := self._stated_rate or setup.own_sample_rate() or of_files):
-                raise InputError("[simulation] needs a sample_rate, in Hz")
+                raise InputError(f"{simulation_key()} needs a sample_rate, in Hz")
             return Simulator.build(setup, self.table, rate)
 
     @cached_property
@@ -166,7 +161,7 @@ class TrueSystem:
     ) -> Array:
         """Of the sensors and the virtual channels."""
         rate = self.simulator.sample_rate
-        with self.sensor.blamed(), located("[simulation] traffic"):
+        with self.sensor.blamed(), located(simulation_key("traffic")):
             path = traffic.path(structure.model)
             forces = traffic.forces(float(np.ptp(path)), samples, rate, rng)
         setup = self._setup_of(structure, rate, point_loads(path))
@@ -195,10 +190,11 @@ class TrueSystem:
         with self.sensor.blamed():
             if not isinstance(model := self.structure.model, MechanicalModel):
                 raise InputError(
-                    "[simulation] temperature and damage need a structure, not a state-space model"
+                    f"{simulation_key('temperature')} and damage need a structure, not a "
+                    "state-space model"
                 )
             if damage:
-                with located("[simulation] damage.part"):
+                with located(simulation_key("damage.part")):
                     part = model.part(damage.part, structure.folder)
                 loss = damage.loss * (number + 1 >= damage.from_record)
         structure.model = changed_model(model, factor, part, loss)

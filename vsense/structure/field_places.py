@@ -9,6 +9,7 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
+from vsense.common.terms import setting
 from vsense.structure.kinds.beam.forces import BeamForces
 from vsense.structure.kinds.chain import ChainForces
 from vsense.structure.kinds.places import LabelledPlaces
@@ -101,7 +102,7 @@ def places_for(
     if not chosen:
         raise InputError(
             f"the model gives no {quantity} anywhere. A beam's strain needs fibre_distance and its "
-            "stress youngs_modulus too, and matrices need rows under [model] recovery"
+            f"stress youngs_modulus too, and matrices need rows under {setting('model.recovery')}"
         )
     return list(dict.fromkeys(chosen))
 

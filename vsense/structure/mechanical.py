@@ -1,7 +1,7 @@
 """A linear structure: its matrices, and the places at which it is measured and loaded."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, sparray
 from vsense.common.errors import InputError, suggest
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.io.models.in_memory import GivenMatrix, given_matrix
 from vsense.io.models.labels import direction_named
 from vsense.structure.damping import Proportional
@@ -106,7 +107,7 @@ class MechanicalModel:
     parts: Parts
     grounds: Mapping[str, tuple[Array, Array]]
     precision: float = EPSILON
-    source: str = "[model]"
+    source: str = field(default_factory=lambda: setting("model"))
     ground_doubt: str = ""
     has_scale: bool = True
     forces: Forces | None = None
@@ -147,8 +148,8 @@ class MechanicalModel:
             raise InputError(
                 f"{self.source}: a force needs the modal masses, and the shapes have none: they "
                 "could be mass-normalised, or scaled in another way, such as to a largest value of "
-                "1. Give [model] modal_mass for each mode, or modal_mass = 1 if they are "
-                "mass-normalised"
+                f"1. Give {setting('model.modal_mass')} for each mode, or modal_mass = 1 if they "
+                "are mass-normalised"
             )
         total = sum((self.row(place, "force") for place in places), np.zeros(len(self.dofs)))
         if len({self.places.is_rotation(place) for place in places}) > 1:

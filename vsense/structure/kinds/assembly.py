@@ -9,6 +9,7 @@ from scipy.sparse import coo_array, csr_array, diags_array, tril, triu
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.io.models import StoredMatrix, read_matrix
 from vsense.io.models.in_memory import GivenMatrix
 from vsense.io.models.labels import LabelIndex, rotations
@@ -86,7 +87,7 @@ class DofLayout:
 
     def read(self, reference: str | GivenMatrix, folder: Path) -> csr_array:
         """A part of the stiffness matrix, from a file or an array."""
-        return self.symmetric(read_square(reference, folder, "part", "[calibration] parts"))
+        return self.symmetric(read_square(reference, folder, "part", setting("calibration.parts")))
 
     def damping(
         self, spec: DampingSpec | Matrix | None, folder: Path
@@ -114,8 +115,9 @@ class DofLayout:
             fitting = [f'"{name}"' for name, units in SYSTEMS.items() if stated.fits(units)]
             remedy = f"Set units = {' or '.join(fitting)}" if fitting else "Convert the values"
             raise InputError(
-                f"{stored.source} states its units as {stated.words}, but [model] units has "
-                f"{self.units.length:g} m and {self.units.mass:g} kg. {remedy}, or correct the file"
+                f"{stored.source} states its units as {stated.words}, but "
+                f"{setting('model.units')} has {self.units.length:g} m and {self.units.mass:g} kg. "
+                f"{remedy}, or correct the file"
             )
         if self.counts_from_zero and stored.first_index == "assumed":
             last = max(indices.max() for indices in stored.entries.coords)

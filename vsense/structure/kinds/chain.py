@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, diags_array, eye_array
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.io.models.in_memory import GivenMatrix
 from vsense.io.models.labels import LabelIndex, influence_vectors, numbered
 from vsense.io.models.units import SYSTEMS
@@ -63,7 +64,7 @@ def load_chain(spec: ChainSpec, folder: Path) -> MechanicalModel:
     labels, free = LabelIndex(numbered(size)), np.ones(size, dtype=bool)
     layout = DofLayout(labels, labels, SYSTEMS[spec.units])
     masses = csr_array(diags_array(np.array(spec.masses, dtype=float)))
-    mass = clean_mass(layout.in_si(masses), "[model] masses")
+    mass = clean_mass(layout.in_si(masses), setting("model.masses"))
     stiffness = layout.in_si(_stiffness(springs))
     places = LabelledPlaces(labels, csr_array((0, size)), ~free, layout.units, in_a_row=True)
     heights = np.multiply(spec.heights, layout.units.length) if spec.heights else np.ones(1)

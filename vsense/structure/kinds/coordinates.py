@@ -8,6 +8,7 @@ import numpy as np
 
 from vsense.common.errors import InputError, located
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.io.dialects import read_table
 from vsense.io.models.labels import LabelIndex, canonical, check_distinct, node_of
 from vsense.io.models.limits import LARGEST_NUMBER
@@ -22,9 +23,8 @@ def load_coordinates(
     given: str | Mapping[str, Sequence[float]], folder: Path, labels: Sequence[str], units: Units
 ) -> dict[str, Array]:
     """x, y and z in metres, by node or place. `labels` are the model's names of places."""
-    with located(
-        f"{given} ([model] coordinates)" if isinstance(given, str) else "[model] coordinates"
-    ):
+    key = setting("model.coordinates")
+    with located(f"{given} ({key})" if isinstance(given, str) else key):
         rows = _read(folder / given, units) if isinstance(given, str) else list(given.items())
         check_distinct([canonical(name) for name, _ in rows], "the nodes")
         for name, point in rows:

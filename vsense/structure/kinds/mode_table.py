@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from vsense.common.errors import InputError, located
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.io.models.in_memory import GivenMatrix
 from vsense.io.models.labels import (
     TRANSLATIONS,
@@ -37,8 +38,8 @@ from vsense.structure.settings import ModesSpec
 class NoParts:
     def read(self, reference: str | GivenMatrix, folder: Path) -> csr_array:
         raise InputError(
-            '[calibration] parts: a model of kind "modes" has no stiffness matrix to take a part '
-            'of. Use fit = ["frequencies"]'
+            f'{setting("calibration.parts")}: a model of kind "modes" has no stiffness matrix to '
+            'take a part of. Use fit = ["frequencies"]'
         )
 
 
@@ -50,7 +51,7 @@ def read_modes(path: Path, units: Units) -> ModeSet:
 
 def load_modes(spec: ModesSpec, folder: Path) -> MechanicalModel:
     """A structure whose DOFs are the modal coordinates, with each place as a recovery row."""
-    source = str(folder / spec.table) if spec.table else "[model]"
+    source = str(folder / spec.table) if spec.table else setting("model")
     modes = read_modes(Path(source), SYSTEMS[spec.units]) if spec.table else _given(spec)
     modes, units = _with_keys(modes, spec, source), _units(modes, spec, source)
     omega, count = 2 * np.pi * modes.frequencies, len(modes.frequencies)
@@ -124,10 +125,12 @@ def _given(spec: ModesSpec) -> ModeSet:
     frequencies, given, places = np.array(spec.frequencies), spec.shapes, spec.dofs
     if isinstance(given, dict):
         if places:
-            raise InputError("[model] dofs: shapes names its places already. Leave dofs out")
+            raise InputError(
+                f"{setting('model.dofs')}: shapes names its places already. Leave dofs out"
+            )
         places, rows = tuple(given), list(given.values())
     elif isinstance(given, GivenMatrix):
-        with located("[model] shapes"):
+        with located(setting("model.shapes")):
             values = from_array(given.values).entries.toarray()
         places, rows = places or given.rows, list(values.T if given.values.ndim == 1 else values)
     else:
@@ -135,11 +138,11 @@ def _given(spec: ModesSpec) -> ModeSet:
     places = places or numbered(len(rows))
     if not rows or any(len(row) != len(frequencies) for row in rows) or len(rows) != len(places):
         raise InputError(
-            f"[model] shapes needs a row for each of {len(places)} places, and in it a value for "
-            f"each of the {len(frequencies)} frequencies"
+            f"{setting('model.shapes')} needs a row for each of {len(places)} places, and in it a "
+            f"value for each of the {len(frequencies)} frequencies"
         )
-    check_distinct(places, "[model] dofs")
-    with located("[model]"):
+    check_distinct(places, setting("model.dofs"))
+    with located(setting("model")):
         return _checked(ModeSet(frequencies, places, np.array(rows, dtype=float)))
 
 
@@ -148,10 +151,11 @@ def _with_keys(modes: ModeSet, spec: ModesSpec, source: str) -> ModeSet:
     count = len(modes.frequencies)
 
     def for_each_mode(key: str, values: tuple[float, ...], is_in_file: bool) -> Array:
+        where = setting(f"model.{key}")
         if is_in_file:
-            raise InputError(f"[model] {key}: {source} gives it too. Leave one of them out")
+            raise InputError(f"{where}: {source} gives it too. Leave one of them out")
         if len(values) != count:
-            raise InputError(f"[model] {key} has {len(values)} values for {count} modes")
+            raise InputError(f"{where} has {len(values)} values for {count} modes")
         return np.array(values)
 
     if masses := spec.modal_mass:
@@ -165,7 +169,8 @@ def _with_keys(modes: ModeSet, spec: ModesSpec, source: str) -> ModeSet:
     for word, values in (given if isinstance(given, dict) else {"": given}).items():
         direction = direction_named(word) or ""
         if (word and direction not in TRANSLATIONS) or direction in factors:
-            raise InputError(f"[model] participation: {word!r} is not one of x, y and z, once each")
+            key = setting("model.participation")
+            raise InputError(f"{key}: {word!r} is not one of x, y and z, once each")
         factors[direction] = for_each_mode("participation", values, bool(modes.participation))
     return replace(modes, participation=factors)
 
@@ -180,8 +185,8 @@ def _units(modes: ModeSet, spec: ModesSpec, source: str) -> Units:
     )
     if "units" in spec.model_fields_set and not agree:
         raise InputError(
-            f"[model] units is {spec.units}, but {source} states units of {stated.length:g} m and "
-            f"{stated.mass:g} kg. Leave `units` out, or correct the file"
+            f"{setting('model.units')} is {spec.units}, but {source} states units of "
+            f"{stated.length:g} m and {stated.mass:g} kg. Leave `units` out, or correct the file"
         )
     return stated
 
@@ -202,12 +207,11 @@ def _lacking_shift(
 def _damping(spec: ModesSpec, modes: ModeSet, source: str) -> Proportional | csr_array | None:
     ratios = modes.damping
     if ratios is not None and spec.damping is not None:
+        key = setting("model.damping")
         # A table's row is easily taken out, and a program's export is not.
         if modes.normalised:
-            raise InputError(
-                f"[model] damping: {source} gives the damping too. Leave one of them out"
-            )
-        warn(f"[model] damping is used in place of the damping in {source}.")
+            raise InputError(f"{key}: {source} gives the damping too. Leave one of them out")
+        warn(f"{key} is used in place of the damping in {source}.")
     if ratios is None or spec.damping is not None:
         return proportional_damping(spec.damping)
     if ratios.min() < 0 or ratios.max() >= 1:

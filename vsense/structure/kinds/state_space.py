@@ -7,6 +7,7 @@ import numpy as np
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.io.models import read_matrix
 from vsense.io.models.labels import check_distinct, numbered
 from vsense.io.models.limits import MAX_STATES
@@ -66,8 +67,9 @@ def _shaped(matrix: Array, key: str, rows: int | None, columns: int | None, rule
     for candidate in (matrix, matrix.T) if len(matrix) == 1 else (matrix,):
         if rows in (None, candidate.shape[0]) and columns in (None, candidate.shape[1]):
             return candidate
+    where = setting(f"model.{key}")
     raise InputError(
-        f"[model] {key} is {matrix.shape[0]} by {matrix.shape[1]}, but needs {rule}: "
+        f"{where} is {matrix.shape[0]} by {matrix.shape[1]}, but needs {rule}: "
         f"{'any' if rows is None else rows} by {'any' if columns is None else columns}"
     )
 
@@ -75,7 +77,8 @@ def _shaped(matrix: Array, key: str, rows: int | None, columns: int | None, rule
 def _labels(given: tuple[str, ...] | None, key: str, count: int) -> tuple[str, ...]:
     if given is None:
         return numbered(count)
+    where = setting(f"model.{key}")
     if len(given) != count:
-        raise InputError(f"[model] {key} has {len(given)} labels, but the matrices have {count}")
-    check_distinct(given, f"[model] {key}")
+        raise InputError(f"{where} has {len(given)} labels, but the matrices have {count}")
+    check_distinct(given, where)
     return given

@@ -6,6 +6,7 @@ from scipy.sparse import csr_array
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import for_caller, setting
 from vsense.structure.damping import ModalDamping, Proportional
 from vsense.structure.mechanical import MechanicalModel
 from vsense.structure.reduction.eigen import (
@@ -69,12 +70,12 @@ def _kept_modes(structure: MechanicalModel, modes: int | None, up_to_hz: float |
         if count > SMALL:
             warn(
                 f"The model has {count} modes up to {up_to_hz:.4g} Hz. The lowest {SMALL} are kept "
-                "and the rest act statically. Set [model] modes, or narrow the band."
+                f"and the rest act statically. Set {setting('model.modes')}, or narrow the band."
             )
             count = SMALL
     found = lowest_modes(structure, count + 1)
     if modes is not None and len(found.squares) < modes:
-        warn(f"[model] modes is {modes}, but the model has only {len(found.squares)}.")
+        warn(f"{setting('model.modes')} is {modes}, but the model has only {len(found.squares)}.")
     if len(found.squares) > count:
         last, following = found.squares[count - 1 : count + 1]
         if following == 0:
@@ -88,7 +89,7 @@ def _kept_modes(structure: MechanicalModel, modes: int | None, up_to_hz: float |
                 count += 1
             else:
                 warn(
-                    f"[model] modes = {modes} parts two modes of one frequency, "
+                    f"{setting('model.modes')} = {modes} parts two modes of one frequency, "
                     f"{np.sqrt(last) / (2 * np.pi):.4g} Hz. Keep one more or one fewer."
                 )
     return Modes(found.squares[:count], found.shapes[:, :count], found.shift)
@@ -98,15 +99,16 @@ def _damping(structure: MechanicalModel, kept: Modes) -> Proportional | csr_arra
     """The model's damping, checked on some modes, or a usual one if it states none."""
     damping = structure.damping
     if damping is None:
-        warn(f"[model] gives no damping, so every mode has {DEFAULT_RATIO:.0%}.")
+        subject = for_caller("[model]", "The structure")
+        warn(f"{subject} gives no damping, so every mode has {DEFAULT_RATIO:.0%}.")
         return ModalDamping((DEFAULT_RATIO,))
     if not isinstance(damping, Proportional):
         modal = kept.shapes.T @ (damping @ kept.shapes)
         values = np.linalg.eigvalsh(modal + modal.T)
         if values[0] < -1e-4 * max(values[-1], 1e-4 * np.sqrt(kept.squares[-1])):
             raise InputError(
-                "[model] damping: the matrix feeds energy into some motion, as it is not positive "
-                "semidefinite. Check its signs and its order of DOFs"
+                f"{setting('model.damping')}: the matrix feeds energy into some motion, as it is "
+                "not positive semidefinite. Check its signs and its order of DOFs"
             )
     return damping
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from vsense.common.notices import warn
+from vsense.common.terms import setting
 from vsense.structure.damping import proportional_damping
 from vsense.structure.geometry import line_geometry
 from vsense.structure.kinds.assembly import clean_mass
@@ -27,7 +28,7 @@ def load_beam(spec: BeamSpec) -> MechanicalModel:
     _warn_of_units(spans)
     supports = _supports(spec, spans)
     points = [
-        on_beam(x, spans, f"[model] {key}[{number}]")
+        on_beam(x, spans, setting(f"model.{key}[{number}]"))
         for key in ("springs", "masses")
         for number, x in enumerate((item.at for item in getattr(spec, key)), 1)
     ]
@@ -44,7 +45,7 @@ def load_beam(spec: BeamSpec) -> MechanicalModel:
     labels = [node + suffix for node in nodes for suffix in ("", SLOPE)]
     deflections = csr_array(eye_array(mesh.size))[::2][:, free]
     return MechanicalModel(
-        mass=clean_mass(restrict(mass, free), "[model] sections"),
+        mass=clean_mass(restrict(mass, free), setting("model.sections")),
         stiffness=restrict(stiffness, free),
         damping=proportional_damping(spec.damping),
         dofs=tuple(label for label, moves in zip(labels, free, strict=True) if moves),
@@ -62,9 +63,10 @@ def _warn_of_units(spans: tuple[Span, ...]) -> None:
     """A material in MPa or in tonnes is softer than rubber, or lighter than any foam."""
     for span in spans:
         if span.youngs_modulus and span.youngs_modulus < 1e6:
-            warn(f"[model] youngs_modulus is {span.youngs_modulus:g} Pa. Steel has 210e9.")
+            key = setting("model.youngs_modulus")
+            warn(f"{key} is {span.youngs_modulus:g} Pa. Steel has 210e9.")
         if span.section.diameter and 0 < span.density < 10:
-            warn(f"[model] density is {span.density:g} kg/m³. Steel has 7850.")
+            warn(f"{setting('model.density')} is {span.density:g} kg/m³. Steel has 7850.")
 
 
 def _supports(spec: BeamSpec, spans: tuple[Span, ...]) -> list[Support]:
@@ -78,6 +80,8 @@ def _supports(spec: BeamSpec, spans: tuple[Span, ...]) -> list[Support]:
             return []
         case listed:
             return [
-                Support(at=on_beam(item.at, spans, f"[model] supports[{number}]"), kind=item.kind)
+                Support(
+                    at=on_beam(item.at, spans, setting(f"model.supports[{number}]")), kind=item.kind
+                )
                 for number, item in enumerate(listed, 1)
             ]

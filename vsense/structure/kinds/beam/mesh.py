@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.structure.kinds.beam.sections import Span
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -166,7 +167,9 @@ def make_mesh(
     step = (end - start) / elements
     corners = sorted({start, end, *supports})
     if np.diff(corners).min() < 1e-4 * (end - start):
-        raise InputError("[model] supports: one is almost at another, or at an end. Move it there")
+        raise InputError(
+            f"{setting('model.supports')}: one is almost at another, or at an end. Move it there"
+        )
     for x in wanted:
         if np.abs(np.subtract(corners, x)).min() > min(step, (end - start) / 120) / 5:
             corners.append(x)

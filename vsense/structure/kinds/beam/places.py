@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from vsense.common.errors import InputError, suggest
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.io.models.in_memory import GivenMatrix
 from vsense.io.models.numbers import number_or_none
 from vsense.structure.kinds.beam.mesh import Mesh
@@ -41,8 +42,8 @@ class BeamPlaces:
         modulus = span.youngs_modulus if quantity == "stress" else 1.0
         if fibre is None or modulus is None:
             key = "fibre_distance" if fibre is None else "youngs_modulus"
-            number = self.mesh.spans.index(span) + 1
-            raise InputError(f"[model] sections[{number}] needs {key} for the {quantity} at {at}")
+            section = setting(f"model.sections[{self.mesh.spans.index(span) + 1}]")
+            raise InputError(f"{section} needs {key} for the {quantity} at {at}")
         return (
             modulus * fibre / span.bending_stiffness(np.array(x)) * self.mesh.force_row(x, "moment")
         )
@@ -80,8 +81,8 @@ class BeamParts:
             raise InputError("a part of a beam is the name of a spring or a section, not a matrix")
         if reference not in self._names:
             raise InputError(
-                f"[calibration] parts: the beam has no spring or section named {reference!r}. "
-                + suggest(reference, self._names)
+                f"{setting('calibration.parts')}: the beam has no spring or section named "
+                f"{reference!r}. {suggest(reference, self._names)}"
             )
         return self.named(reference)
 

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, eye_array
 from vsense.common.errors import InputError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.io.models import StoredMatrix, read_labels
 from vsense.io.models.labels import (
     LabelIndex,
@@ -34,7 +35,9 @@ def load_matrices(spec: MatricesSpec, folder: Path) -> MechanicalModel:
     stored_stiffness = read_square(spec.stiffness, folder, "stiffness")
     same_file = isinstance(spec.mass, str) and spec.mass == spec.stiffness
     if same_file and stored_mass.name == stored_stiffness.name:
-        raise InputError(f"[model] mass and stiffness are both {spec.mass}. Give each its matrix")
+        raise InputError(
+            f"{setting('model.mass')} and stiffness are both {spec.mass}. Give each its matrix"
+        )
     layout = _layout(spec, folder, stored_mass, stored_stiffness)
     labels = layout.labels.labels
     mass, stiffness = layout.symmetric(stored_mass), layout.symmetric(stored_stiffness)
@@ -43,7 +46,7 @@ def load_matrices(spec: MatricesSpec, folder: Path) -> MechanicalModel:
     free = ~(held | _fixed(spec.fixed, layout.labels))
     free &= ~_unconnected(mass, stiffness, free, labels)
     if not free.any():
-        raise InputError("[model] fixed: no DOF is left that can move")
+        raise InputError(f"{setting('model.fixed')}: no DOF is left that can move")
     layout.check_diagonal(mass, stored_mass.source)
     layout.check_diagonal(csr_array(stiffness * ~held), stored_stiffness.source)
     dofs = tuple(label for label, moves in zip(labels, free, strict=True) if moves)
@@ -82,7 +85,7 @@ def _ground_doubt(layout: DofLayout, along_one_line: bool, massive: Array) -> st
         return (
             "The labels of the DOFs state no direction, so all are taken to move with the "
             "ground, as the floors of a building do. Confirm or correct this with labels such "
-            "as 1.ux and 1.rz in [model] dofs."
+            f"as 1.ux and 1.rz in {setting('model.dofs')}."
         ) * (len(labels) > 1)
     for label, exported, counts in zip(labels, layout.exported.labels, massive, strict=True):
         # Abaqus's inner variables have negative numbers.
@@ -118,8 +121,8 @@ def _layout(
     exported = _exported_labels(mass, stiffness)
     labels = exported
     if spec.dofs is not None:
-        in_file = isinstance(spec.dofs, str)
-        where = f"{spec.dofs} ([model] dofs)" if in_file else "[model] dofs"
+        in_file, key = isinstance(spec.dofs, str), setting("model.dofs")
+        where = f"{spec.dofs} ({key})" if in_file else key
         labels = (
             read_labels(folder / str(spec.dofs), len(exported)) if in_file else tuple(spec.dofs)
         )
@@ -193,7 +196,9 @@ def _fixed(patterns: tuple[str, ...], index: LabelIndex) -> Array:
         else:
             found = nodes.get(pattern.casefold(), [])
         if not found:
-            raise InputError(f"[model] fixed: there is no DOF {pattern!r}. {index.hint(pattern)}")
+            raise InputError(
+                f"{setting('model.fixed')}: there is no DOF {pattern!r}. {index.hint(pattern)}"
+            )
         fixed[found] = True
     return fixed
 

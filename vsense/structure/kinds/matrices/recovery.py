@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from vsense.common.errors import InputError
+from vsense.common.terms import setting
 from vsense.io.dialects import read_table
 from vsense.io.models.in_memory import Rows
 from vsense.io.models.labels import LabelIndex, canonical
@@ -32,9 +33,9 @@ def labelled_places(layout: DofLayout, table: Path | Rows | None) -> LabelledPla
     names: dict[str, int] = {}
     spellings: dict[str, str] = {}
     factors: dict[tuple[int, int], float] = {}
-    in_file = isinstance(table, Path)
+    in_file, key = isinstance(table, Path), setting("model.recovery")
     for name, dof, text in _rows(table) if isinstance(table, Path) else _terms(table, dofs.labels):
-        where = f"{table}: the row {name}, {dof}, {text}" if in_file else f"[model] recovery {name}"
+        where = f"{table}: the row {name}, {dof}, {text}" if in_file else f"{key} {name}"
         column, factor = dofs.find(dof), number_or_none(text)
         if column is None:
             raise InputError(f"{where}: the model has no DOF {dof!r}. {dofs.hint(dof)}")
@@ -64,15 +65,16 @@ def labelled_places(layout: DofLayout, table: Path | Rows | None) -> LabelledPla
 def _terms(rows: Rows, dofs: tuple[str, ...]) -> Iterator[list[str]]:
     """The name, DOF and factor of each term of rows that are given in place."""
     for name, row in rows.items():
+        where = f"{setting('model.recovery')} {name}"
         if not isinstance(row, dict) and len(row) != len(dofs):
             raise InputError(
-                f"[model] recovery {name}: the row has {len(row)} factors, but the matrices have "
+                f"{where}: the row has {len(row)} factors, but the matrices have "
                 f"{len(dofs)} DOFs, the fixed ones included"
             )
         pairs = row.items() if isinstance(row, dict) else zip(dofs, row, strict=True)
         terms = [[name, dof, repr(factor)] for dof, factor in pairs if factor]
         if not terms:
-            raise InputError(f"[model] recovery {name}: every factor is 0")
+            raise InputError(f"{where}: every factor is 0")
         yield from terms
 
 
