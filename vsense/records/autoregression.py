@@ -20,7 +20,7 @@ def taper(length: int, start: int, stop: int) -> Array:
     return np.sin(np.pi / length * (np.arange(start, stop) + 0.5)) ** 2
 
 
-def fit(signal: Array, order: int = ORDER) -> Array:
+def yule_walker(signal: Array, order: int = ORDER) -> Array:
     """The stable filter a, with a[0] = 1, that makes sum_k a[k] x[n-k] small.
 
     It solves the Yule-Walker equations of the tapered signal; without the taper, sharp resonances
@@ -40,7 +40,7 @@ def fit(signal: Array, order: int = ORDER) -> Array:
     return np.append(1.0, -solve_toeplitz(lags[:-1], lags[1:], check_finite=False))
 
 
-def fill(signal: Array, missing: Array) -> Array:
+def fill_missing(signal: Array, missing: Array) -> Array:
     """A copy of a zero-mean signal with its missing samples interpolated.
 
     The model and the samples are fitted in turn, each by least squares (Janssen et al. 1986).
@@ -56,7 +56,9 @@ def fill(signal: Array, missing: Array) -> Array:
     settled = 1e-4 * len(holes) * (filled @ filled) / len(known)
     for _ in range(10):
         before = filled[holes]
-        filled[holes] = _interpolate(filled, holes, fit(filled, min(ORDER, len(known) // 8)))
+        filled[holes] = _interpolate(
+            filled, holes, yule_walker(filled, min(ORDER, len(known) // 8))
+        )
         if np.sum((filled[holes] - before) ** 2) <= settled:
             break
     return filled
@@ -105,7 +107,7 @@ def predict(signal: Array, count: int, order: int = ORDER) -> Array:
     from scipy.signal import lfilter
 
     level = signal.mean()
-    taps = fit(signal - level, order)
+    taps = yule_walker(signal - level, order)
     if len(taps) == 1:
         return np.full(count, level)
     state = -np.convolve(taps[1:], signal[1 - len(taps) :] - level)[len(taps) - 2 :]

@@ -10,11 +10,12 @@ import xarray as xr
 from vsense.common.errors import InputError, suggest
 from vsense.common.notices import warn
 from vsense.common.terms import setting
-from vsense.records import drift, faults
 from vsense.records.alignment import describe_alignment
 from vsense.records.band import band_sections, check_band, filter_both_ways
 from vsense.records.channels import Channel, factor_to_si, locate
 from vsense.records.clock import Clock, read_clock, reconcile
+from vsense.records.drift import SLOWEST_MOTION, remove_line, remove_wander
+from vsense.records.faults import screen, too_little
 from vsense.records.resampling import resample
 from vsense.records.signals import Signals
 from vsense.records.stamps import written_stamps
@@ -82,14 +83,14 @@ def condition(
             dropped[trace.channel.name] = cause
             traces.pop(trace.channel.name).close()
 
-        for trace, cause in faults.screen(list(traces.values()), source):
+        for trace, cause in screen(list(traces.values()), source):
             leave_out(trace, cause)
         band = _common_band(list(traces.values()), main, band, source)
         keeps_mean = band is None or band[0] == 0
         sections = None if band is None else band_sections(band, main.rate)
-        slowest = drift.SLOWEST_MOTION if lowest_frequency is None else lowest_frequency
+        slowest = SLOWEST_MOTION if lowest_frequency is None else lowest_frequency
         if any(channel.quantity == "ground-acceleration" for channel in channels):
-            slowest = min(slowest, drift.SLOWEST_MOTION)
+            slowest = min(slowest, SLOWEST_MOTION)
         means, cutoffs = {}, {}
         for name, trace in list(traces.items()):
             if trace.clock is not main and alignment is None:
@@ -104,10 +105,10 @@ def condition(
                 continue
             drifts = channel.is_accelerometer and not (keeps_mean and channel.reads_gravity)
             level = _even_out(trace, main, drifts)
-            if lack := faults.too_little(trace):
+            if lack := too_little(trace):
                 leave_out(trace, lack)
                 continue
-            if keeps_mean and drifts and (cutoff := drift.remove_wander(trace, slowest)):
+            if keeps_mean and drifts and (cutoff := remove_wander(trace, slowest)):
                 cutoffs[name] = cutoff
             if sections is not None:
                 filter_both_ways(trace.values, sections)
@@ -243,7 +244,7 @@ def _even_out(trace: Trace, main: Clock, drifts: bool) -> float:
     trace.shift(-level)
     trace.fill_gaps()
     if drifts:
-        drift.remove_line(trace)
+        remove_line(trace)
 
     clock = trace.clock
     if clock is not main or clock.instants is not None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from vsense.common.samples import Array
-from vsense.records import autoregression
+from vsense.records.autoregression import ORDER, fill_missing, yule_walker
 from vsense.records.trace import Trace
 
 # A spike's least distance from the running median: in local steps, in the local scatter about
@@ -77,7 +77,7 @@ def _rings(trace: Trace, window: slice, jumps: Array, *, lasting: bool) -> Array
     hidden[jumps] |= lasting
     if hidden.all():
         return np.zeros(len(jumps), bool)
-    filled = autoregression.fill(values - np.median(values[~hidden]), hidden)
+    filled = fill_missing(values - np.median(values[~hidden]), hidden)
     before, after = _surprises(filled, jumps, _WIDEST)
     real = after.mean(axis=1) > 3 * before.mean(axis=1)
     usual = np.median(before, axis=1)
@@ -97,7 +97,7 @@ def _rings(trace: Trace, window: slice, jumps: Array, *, lasting: bool) -> Array
 
 def _surprises(signal: Array, places: Array, lead: int) -> tuple[Array, Array]:
     """Squared errors of prediction up to `lead` samples before each place, and from there on."""
-    taps = autoregression.fit(signal, min(autoregression.ORDER, len(signal) // 16))
+    taps = yule_walker(signal, min(ORDER, len(signal) // 16))
     errors = np.convolve(signal, taps, "valid") ** 2
     padded = np.pad(errors, (3 * _BLOCK + len(taps) - 1, _BLOCK), "median")
     around = np.lib.stride_tricks.sliding_window_view(padded, 4 * _BLOCK)[places]

@@ -9,7 +9,7 @@ import xarray as xr
 
 from vsense.common.samples import Array, read, spans
 from vsense.common.spool import Store, allocate, release
-from vsense.records import autoregression
+from vsense.records.autoregression import fill_missing
 from vsense.records.channels import Channel
 from vsense.records.clock import Clock
 from vsense.records.stamps import slicer
@@ -103,7 +103,7 @@ class Trace:
             return
         for rows, window, inner in _windows(len(self)):
             if self.mask[rows].any():
-                filled = autoregression.fill(self.values[window], self.mask[window])
+                filled = fill_missing(self.values[window], self.mask[window])
                 self.values[rows] = filled[inner]
 
     def close(self) -> None:

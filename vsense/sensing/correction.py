@@ -2,24 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from vsense.common.samples import Array
+from vsense.sensing.field_model import FieldModel
+from vsense.sensing.wiener import WienerFilter
 from vsense.structure import ModalModel
 from vsense.structure.parameters.uncertain import UncertainModel
 from vsense.structure.reduction.receptance import Between, ModalState
-
-if TYPE_CHECKING:
-    from vsense.sensing.field_model import FieldModel
-    from vsense.sensing.wiener import WienerFilter
 
 
 class Refinement(Protocol):
     """What a campaign has shown beyond the parameters."""
 
-    def refined(self, found: "WienerFilter") -> "WienerFilter": ...
+    def refined(self, found: WienerFilter) -> WienerFilter: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +30,7 @@ class Correction:
     is_asked_for : whether the user has asked for it, so that it holds for every estimator
     """
 
-    fields: "FieldModel"
+    fields: FieldModel
     model: UncertainModel
     mean: Array
     covariance: Array
@@ -41,7 +39,7 @@ class Correction:
     campaign: Refinement | None = None
 
     @classmethod
-    def none(cls, fields: "FieldModel") -> "Correction":
+    def none(cls, fields: FieldModel) -> "Correction":
         return cls(fields, fields.candidates.model(()), np.zeros(0), np.zeros((0, 0)))
 
     @property

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from vsense.common.errors import InputError
+from vsense.common.errors import InputError, located
 from vsense.common.notices import warn
 from vsense.common.samples import Array, read
+from vsense.common.terms import setting
 from vsense.noise.field_search import Observation
 from vsense.noise.fields import (
     Field,
@@ -22,19 +23,14 @@ from vsense.noise.lines import fourier_lines
 from vsense.noise.transfer import Measured
 from vsense.records import Signals
 from vsense.sensing.pieces import find_pieces
-from vsense.sensing.setup import naming
 from vsense.sensing.tables import Load
 from vsense.structure import ChannelRows, MechanicalModel
 from vsense.structure.damping import Proportional
 from vsense.structure.mechanical import FORCES
 from vsense.structure.parameters.arrangement import Arrangement, arrange
-from vsense.structure.parameters.local_parts import (
-    force_shares,
-    local_parts,
-    support_flexibilities,
-    support_forces,
-)
+from vsense.structure.parameters.local_parts import force_shares, local_parts
 from vsense.structure.parameters.priors import Candidates
+from vsense.structure.parameters.supports import support_flexibilities, support_forces
 from vsense.structure.reduction.eigen import SMALL, count_below, lowest_modes
 from vsense.structure.reduction.receptance import Between
 from vsense.structure.reduction.ritz import ritz_model
@@ -231,7 +227,7 @@ def _fields(
                 Field(f"{name} supports", "supports", basis.T @ springs, groups, follows=follows)
             )
     for name, load in mechanics.spread_loads.items():
-        with naming("loads", name):
+        with located(setting(f"loads.{name}")):
             fields.append(_stated_field(name, load, structure, basis))
     masses = structure.mass.diagonal()
     spread = spread_field(basis, arrangement, masses)

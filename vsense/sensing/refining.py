@@ -21,7 +21,8 @@ from vsense.noise.field_search import (
 from vsense.records import Signals
 from vsense.sensing.correction import Correction
 from vsense.sensing.learnt import Precedent
-from vsense.sensing.wiener import WienerFilter, wiener_filter
+from vsense.sensing.wiener import WienerFilter
+from vsense.sensing.wiener_design import wiener_filter
 
 # The share of a sensor's variance above the model's reach from which the user is told.
 _NOTABLE = 0.02

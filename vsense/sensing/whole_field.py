@@ -11,7 +11,8 @@ from vsense.noise.transfer import Transfer
 from vsense.records import Signals
 from vsense.sensing.correction import Correction
 from vsense.sensing.field_anchors import FieldAnchors, FieldLayout
-from vsense.sensing.wiener import WienerFilter, wiener_filter
+from vsense.sensing.wiener import WienerFilter
+from vsense.sensing.wiener_design import wiener_filter
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,8 @@
-"""Models of structures: their matrices, labelled places, modes and reduction."""
+"""Models of structures: their matrices, labelled places, modes and reduction.
+
+`mechanical` defines the model, and `kinds` builds one from its `settings`. `reduction` and
+`parameters` start from a model that is built.
+"""
 
 from vsense.structure.channel_rows import ChannelRows, rows_of_channel
 from vsense.structure.field_places import FieldPlace, field_places

@@ -11,11 +11,11 @@ from vsense.common.plain import Json
 from vsense.common.samples import Array
 from vsense.common.terms import in_python_terms
 from vsense.io.models.in_memory import as_list
-from vsense.structure import StateSpaceModel, model_files, parse_model
-from vsense.structure.kinds.loading import load_model
+from vsense.structure.kinds.loading import load_model, model_files
+from vsense.structure.kinds.state_space import StateSpaceModel
 from vsense.structure.mechanical import MechanicalModel
 from vsense.structure.reduction.eigen import natural_frequencies
-from vsense.structure.settings import ModelSpec
+from vsense.structure.settings import ModelSpec, parse_model
 
 
 class Structure:

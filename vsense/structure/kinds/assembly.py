@@ -186,17 +186,3 @@ def clean_mass(mass: csr_array, source: str) -> csr_array:
         )
     mask = diags_array(1.0 * massive)
     return csr_array(mask @ mass @ mask)
-
-
-def rounding(values: Array) -> float:
-    """The relative precision with which numbers were stored, judged from their digits."""
-    sample = np.abs(values[values != 0])
-    sample = sample[:: len(sample) // 2000 + 1]
-    digits = np.array([len(f"{value:.13e}"[:15].rstrip("0")) - 1 for value in sample], dtype=int)
-    # Sums and condensation in the exporting program cost some digits of a double.
-    computed = 1e-12
-    if not len(sample) or digits.max() < 5 or np.median(digits) < digits.max() - 2:
-        return computed
-    if digits.max() > 9 and sample.max() < 1e38 and np.all(sample == sample.astype(np.float32)):
-        return 1e-7
-    return max(5 * 10.0 ** -digits.max(), computed)

@@ -7,7 +7,7 @@ from scipy.sparse import csgraph, csr_array
 
 from vsense.common.samples import Array
 from vsense.io.models.labels import ROTATIONS, direction_of, node_of
-from vsense.structure.kinds.beam.places import BeamParts
+from vsense.structure.kinds.beam.parts import BeamParts
 from vsense.structure.mechanical import MechanicalModel
 
 MOST_REGIONS, _MOST_IN_ALL = 12, 30

@@ -9,14 +9,13 @@ from scipy.sparse import csr_array, diags_array
 
 from vsense.common.samples import Array
 from vsense.io.models.labels import node_of, rotations
-from vsense.structure.kinds.beam.places import BeamParts, spring_stiffness
+from vsense.structure.kinds.beam.parts import BeamParts, spring_stiffness
 from vsense.structure.mechanical import MechanicalModel, restrict
 from vsense.structure.parameters.arrangement import MOST_REGIONS, Arrangement
-from vsense.structure.reduction.ritz import RitzModel
 
 # Splitting a stiffness matrix into parts takes a dense factorisation.
-_MOST_DOFS = 1500
-_FEW_SPRINGS = 4
+MOST_DENSE_DOFS = 1500
+FEW_SPRINGS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,7 @@ def local_parts(model: MechanicalModel, arrangement: Arrangement) -> list[LocalP
     """A beam's stretches and springs, a chain's storeys, and their like for matrices."""
     if isinstance(model.parts, BeamParts):
         return _beam_parts(model, model.parts)
-    if not arrangement.is_spatial or len(model.dofs) > _MOST_DOFS:
+    if not arrangement.is_spatial or len(model.dofs) > MOST_DENSE_DOFS:
         return []
     springs = ground_springs(model)
     parts = _eliminated(model, arrangement, springs)
@@ -43,47 +42,12 @@ def local_parts(model: MechanicalModel, arrangement: Arrangement) -> list[LocalP
     return parts
 
 
-def support_flexibilities(
-    model: MechanicalModel, arrangement: Arrangement, ritz: RitzModel, modes: int
-) -> dict[str, Array]:
-    """The flexibility, on the Ritz vectors, that each fixed support of a beam adds if it gives."""
-    if isinstance(model.parts, BeamParts):
-        mesh, fixed = model.parts.mesh, np.flatnonzero(~model.free)
-        if not len(fixed) or ritz.rigid:
-            return {}
-        # A mode's reaction at a support is its share in the support's own motion (Betti).
-        reactions = mesh.stiffness()[fixed][:, model.free] @ ritz.basis
-        reactions[:, modes:] = 0.0
-        return {
-            f"{'rotation' if dof % 2 else 'support'} at {mesh.nodes[dof // 2]:.4g} m": np.outer(
-                r, r
-            )
-            for dof, r in zip(fixed, reactions, strict=True)
-        }
-    if arrangement.is_spatial and not arrangement.bends and not ritz.rigid:
-        return _rocking(model, arrangement, ritz)
-    if not arrangement.bends or len(model.dofs) > _MOST_DOFS or ground_springs(model).any():
-        return {}
-    last = _elimination(model, arrangement, 0 * arrangement.position)[:, arrangement.position == 0]
-    return {"base": ritz.basis.T @ last @ last.T @ ritz.basis} if last.any() else {}
-
-
-def _rocking(model: MechanicalModel, arrangement: Arrangement, ritz: RitzModel) -> dict[str, Array]:
-    """A shear building's tilt as a whole, in each direction in which the ground can move it."""
-    flexibilities = {}
-    for name, (influence, _) in model.grounds.items():
-        forces = model.mass @ (influence[model.free] * (arrangement.position + 1))
-        tilt = ritz.basis.T @ forces / np.where(ritz.mass > 0, ritz.mass, np.inf)
-        flexibilities[f"rocking {name}".strip()] = np.outer(tilt, tilt)
-    return flexibilities
-
-
 def ground_springs(model: MechanicalModel) -> Array:
     """The stiffness, (n,), of springs to the ground, which K r shows for a rigid translation r.
 
     A member to a fixed node shows there too. It is no spring if the rest cannot stand without it.
     """
-    if not model.grounds or model.ground_doubt or len(model.dofs) > _MOST_DOFS:
+    if not model.grounds or model.ground_doubt or len(model.dofs) > MOST_DENSE_DOFS:
         return np.zeros(len(model.dofs))
     diagonal, springs = model.stiffness.diagonal(), np.zeros(len(model.dofs))
     for influence, _ in model.grounds.values():
@@ -94,25 +58,6 @@ def ground_springs(model: MechanicalModel) -> Array:
     rest = (model.stiffness.toarray() - np.diag(springs)) * np.outer(scale, scale)
     is_sound = np.count_nonzero(springs) > 1 and np.linalg.eigvalsh(rest)[0] > -1e-7
     return springs * is_sound
-
-
-def support_forces(model: MechanicalModel, arrangement: Arrangement) -> Array:
-    """The forces, (n, J), when the foot of a spring to the ground moves by 1.
-
-    A few springs move each by itself, and those of one name together too. Many are one soil.
-    """
-    if isinstance(model.parts, BeamParts):
-        beam, shift = model.parts, np.tile([1.0, 0.0], len(model.free) // 2)
-        names = dict.fromkeys(spring.name for spring in beam.springs)
-        groups = [[spring for spring in beam.springs if spring.name == name] for name in names]
-        groups += [[s] for group in groups if 1 < len(group) <= _FEW_SPRINGS for s in group]
-        forces = [(spring_stiffness(beam.mesh, group) @ shift)[model.free] for group in groups]
-    else:
-        springs = ground_springs(model)
-        regions = np.unique(arrangement.region[springs > 0])
-        forces = [springs * (arrangement.region == region) for region in regions]
-    forces = [force for force in forces if force.any()]
-    return np.reshape(forces if len(forces) > 1 else [], (-1, len(model.dofs))).T
 
 
 def force_shares(row: Array, parts: Sequence[LocalPart]) -> Array:
@@ -139,7 +84,7 @@ def force_shares(row: Array, parts: Sequence[LocalPart]) -> Array:
     return shares
 
 
-def _elimination(model: MechanicalModel, arrangement: Arrangement, springs: Array) -> Array:
+def elimination_factor(model: MechanicalModel, arrangement: Arrangement, springs: Array) -> Array:
     """L in K = L L', by Gaussian elimination from the free end towards the supports.
 
     Each column is what holds a DOF to those nearer the supports. For a chain, a shear frame or a
@@ -160,7 +105,7 @@ def _elimination(model: MechanicalModel, arrangement: Arrangement, springs: Arra
 def _eliminated(
     model: MechanicalModel, arrangement: Arrangement, springs: Array
 ) -> list[LocalPart]:
-    columns = _elimination(model, arrangement, springs)
+    columns = elimination_factor(model, arrangement, springs)
     # A rotation goes with the first direction of loading.
     groups = np.column_stack([arrangement.region, np.maximum(arrangement.direction, 0)])
     parts, length = [], max(np.ptp(arrangement.position), 1.0)
@@ -217,7 +162,7 @@ def _beam_parts(model: MechanicalModel, beam: BeamParts) -> list[LocalPart]:
         parts.append(LocalPart(f"{nodes[left]:.4g} to {nodes[right]:.4g} m", stiffness, middle))
     groups: dict[str, list[int]] = {}
     for number, spring in enumerate(beam.springs):
-        is_few = len(beam.springs) <= _FEW_SPRINGS
+        is_few = len(beam.springs) <= FEW_SPRINGS
         where = f" at {spring.at:g} m" * is_few
         groups.setdefault(f"{spring.name or 'springs'}{where}", []).append(number)
     for name, numbers in groups.items():

@@ -1,1 +1,1 @@
-"""Beams and towers."""
+"""Beams and towers: their sections, mesh, places, named parts and internal forces."""

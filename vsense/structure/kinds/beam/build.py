@@ -1,4 +1,4 @@
-"""Beams and towers from sections, point masses, springs and supports."""
+"""From a beam's sections, point masses, springs and supports to its model."""
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
@@ -10,14 +10,8 @@ from vsense.structure.geometry import line_geometry
 from vsense.structure.kinds.assembly import clean_mass
 from vsense.structure.kinds.beam.forces import BeamForces
 from vsense.structure.kinds.beam.mesh import make_mesh
-from vsense.structure.kinds.beam.places import (
-    SLOPE,
-    BeamParts,
-    BeamPlaces,
-    at_points,
-    on_beam,
-    spring_stiffness,
-)
+from vsense.structure.kinds.beam.parts import BeamParts, at_points, spring_stiffness
+from vsense.structure.kinds.beam.places import SLOPE, BeamPlaces, on_beam
 from vsense.structure.kinds.beam.sections import Span, lay_out
 from vsense.structure.mechanical import MechanicalModel, ground_motions, restrict
 from vsense.structure.settings import BeamSpec, Support

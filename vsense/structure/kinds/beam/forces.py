@@ -12,7 +12,8 @@ from scipy.sparse import csr_array
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
-from vsense.structure.kinds.beam.places import BeamParts, BeamPlaces, snapped
+from vsense.structure.kinds.beam.parts import BeamParts
+from vsense.structure.kinds.beam.places import BeamPlaces, snapped
 from vsense.structure.settings import PointMass
 
 

@@ -1,4 +1,4 @@
-"""Models from mass and stiffness matrices."""
+"""From exported mass and stiffness matrices to a model, with its DOFs labelled and fixed."""
 
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -22,7 +22,7 @@ from vsense.io.models.labels import (
 )
 from vsense.io.models.units import SYSTEMS
 from vsense.structure.geometry import node_geometry
-from vsense.structure.kinds.assembly import DofLayout, clean_mass, read_square, rounding
+from vsense.structure.kinds.assembly import DofLayout, clean_mass, read_square
 from vsense.structure.kinds.coordinates import load_coordinates
 from vsense.structure.kinds.matrices.constraints import held_by_penalty, refuse_multipliers
 from vsense.structure.kinds.matrices.recovery import labelled_places
@@ -72,7 +72,7 @@ def load_matrices(spec: MatricesSpec, folder: Path) -> MechanicalModel:
         parts=layout,
         geometry=geometry,
         grounds=ground_motions(influences, mass, free),
-        precision=rounding(stored_stiffness.entries.data),
+        precision=_rounding(stored_stiffness.entries.data),
         source=stored_stiffness.source,
         ground_doubt=_ground_doubt(layout, "" in influences, free & (mass.diagonal() > 0)),
     )
@@ -214,3 +214,17 @@ def _unconnected(
             f"count as fixed. The first is {labels[int(np.argmax(empty))]!r}."
         )
     return empty
+
+
+def _rounding(values: Array) -> float:
+    """The relative precision with which numbers were stored, judged from their digits."""
+    sample = np.abs(values[values != 0])
+    sample = sample[:: len(sample) // 2000 + 1]
+    digits = np.array([len(f"{value:.13e}"[:15].rstrip("0")) - 1 for value in sample], dtype=int)
+    # Sums and condensation in the exporting program cost some digits of a double.
+    computed = 1e-12
+    if not len(sample) or digits.max() < 5 or np.median(digits) < digits.max() - 2:
+        return computed
+    if digits.max() > 9 and sample.max() < 1e38 and np.all(sample == sample.astype(np.float32)):
+        return 1e-7
+    return max(5 * 10.0 ** -digits.max(), computed)
