@@ -36,7 +36,7 @@ def rough_fit(channels, inputs):
     loads, u = drawn(true.patterns.shape[2]), drawn(m)
     y = (1e-3 * true.patterns @ loads[..., None] + true.inputs @ u[..., None])[..., 0]
     y += 0.05 * y.std(0) * drawn(r)
-    lines = Lines(omega, np.hstack([y, u])[None], 1.0, 50)
+    lines = Lines(omega, np.hstack([y, u])[None], 1.0)
     return (
         model,
         x,

@@ -1,10 +1,14 @@
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from vsense.common.errors import InputError
-from vsense.structure import field_places, rows_of_channel
+from vsense.sensing.tables import Quantity
+from vsense.structure import rows_of_channel
+from vsense.structure.field_places import places_for
 
 FRAME = {
     "mass": [1] * 4,
@@ -33,7 +37,8 @@ def test_coordinates_of_matrices(build, tmp_path, coordinates):
     assert_allclose(model.point("9.ux"), [0.5, 2, 0])
     assert model.geometry.edges.tolist() == [[0, 1]]
     assert_allclose(model.geometry.displacements(np.arange(1.0, 5))[:2], [[1, 0, 0], [3, 4, 0]])
-    assert [(place.at, place.point) for place in field_places(model)] == [("weld", (0, 1.5, 0))]
+    assert places_for(model, "stress") == ["weld"]
+    assert model.point("weld").tolist() == [0, 1.5, 0]
 
 
 def test_coordinates_of_another_model_are_refused(build):
@@ -44,17 +49,17 @@ def test_coordinates_of_another_model_are_refused(build):
 def test_a_chain_stands_on_its_ground(build):
     model = build("chain", masses=[1, 1], stiffnesses=[1, 1], heights=[4, 3])
     assert model.geometry.supports().tolist() == [True, False, False]
-    assert [place.point for place in field_places(model)] == [(0, 0, 4), (0, 0, 7)]
+    assert [tuple(model.point(at)) for at in places_for(model, "shear")] == [(0, 0, 4), (0, 0, 7)]
 
 
 @pytest.mark.parametrize(("vertical", "along", "across"), [(False, 0, 2), (True, 2, 0)])
 def test_every_quantity_of_a_beam_s_field_has_its_rows(build, vertical, along, across):
     sections = [{"length": 6, "diameter": 0.2, "thickness": 0.01}]
     model = build("beam", sections=sections, supports=[{"at": 0}, {"at": 4.5}], vertical=vertical)
-    places = field_places(model, count=4)
-    assert [place.point[along] for place in places] == [0, 2, 4, 4.5, 6]
-    assert [place.at for place in places if "reaction" in place.quantities] == ["0", "4.5"]
-    for place in places:
-        assert all(rows_of_channel(model, place.at, name).rows for name in place.quantities)
+    places = {name: places_for(model, name, points=4) for name in get_args(Quantity)}
+    assert [model.point(at)[along] for at in places["moment"]] == [0, 2, 4, 4.5, 6]
+    assert places["reaction"] == ["0", "4.5"]
+    for name, own in places.items():
+        assert all(rows_of_channel(model, at, name).rows for at in own)
     assert model.geometry.displacements(model.ground())[-1, across] == 1
-    assert len(field_places(model)) == len(model.geometry.points) == 121
+    assert len(places_for(model, "moment")) == len(model.geometry.points) == 121

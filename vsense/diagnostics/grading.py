@@ -181,7 +181,7 @@ def remarks_of(verdicts: Mapping[str, Verdict]) -> list[str]:
     """Each remark once, after the channels that it concerns unless it concerns them all."""
     channels = _sharing({name: verdict.remarks.values() for name, verdict in verdicts.items()})
     return [
-        text if len(names) == len(verdicts) else f"{_listed(names)}: {_lower(text)}"
+        text if len(names) == len(verdicts) else f"{some_names(names)}: {_lower(text)}"
         for text, names in channels.items()
     ]
 
@@ -189,7 +189,7 @@ def remarks_of(verdicts: Mapping[str, Verdict]) -> list[str]:
 def steps_of(verdicts: Mapping[str, Verdict]) -> list[str]:
     """Each step once, after the channels that it would help."""
     channels = _sharing({name: [verdict.step] for name, verdict in verdicts.items()})
-    return [f"{_listed(names)}: {_lower(step)}" for step, names in channels.items()]
+    return [f"{some_names(names)}: {_lower(step)}" for step, names in channels.items()]
 
 
 def _sharing(texts: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
@@ -200,7 +200,8 @@ def _sharing(texts: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
     return channels
 
 
-def _listed(names: Sequence[str]) -> str:
+def some_names(names: Sequence[str]) -> str:
+    """The first few, and how many more there are."""
     more = len(names) - _MOST_NAMED
     return ", ".join(names[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
 

@@ -9,6 +9,7 @@ from vsense.common.errors import MethodError
 from vsense.common.notices import warn
 from vsense.common.samples import Array
 from vsense.common.terms import for_caller
+from vsense.diagnostics.grading import some_names
 from vsense.diagnostics.observability import Band, identified_errors, nominal_errors
 from vsense.diagnostics.peaks import Peak, peaks_of, spectrum_of
 from vsense.diagnostics.resonances import Match, Resonance, match, poles_of, resonances_of
@@ -39,7 +40,6 @@ _SLIPS = {
     "strain": {1e6: "in microstrain", 1e-6: "in strain, not microstrain"},
     "stress": {1e-6: "in MPa", 1e-3: "in kPa", 1e6: "in Pa, not MPa"},
 }
-_MOST_NAMED = 6
 
 
 def identify_and_check(
@@ -230,6 +230,4 @@ def _round(factor: float) -> str:
 
 
 def _listed(channels: Sequence[Channel]) -> str:
-    more = len(channels) - _MOST_NAMED
-    names = ", ".join(repr(channel.name) for channel in channels[:_MOST_NAMED])
-    return names + f" and {more} more" * (more > 0)
+    return some_names([repr(channel.name) for channel in channels])

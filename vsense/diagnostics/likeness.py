@@ -2,14 +2,13 @@
 
 import numpy as np
 import scipy.fft
-from scipy.interpolate import CubicSpline
 
 from vsense.common.samples import Array, read
 from vsense.noise.lines import continued
 from vsense.noise.transfer import hermitian_root
 from vsense.noise.whittle import invert_lower
 from vsense.records import Signals, band_gain
-from vsense.sensing.smoothing import filtered
+from vsense.sensing.smoothing import filtered, less_inputs
 from vsense.sensing.wiener import WienerFilter
 
 UNLIKE = 4.0
@@ -32,7 +31,7 @@ def departure(wiener: WienerFilter, signals: Signals) -> float:
     longer, r, rate = continued(samples - samples.mean(0)), len(wiener.sensors), signals.sample_rate
     size = scipy.fft.next_fast_len(len(longer), real=True)
     omega = 2 * np.pi * scipy.fft.rfftfreq(size, 1 / rate)
-    passed = band_gain(signals.band, rate, omega / (2 * np.pi)) if signals.band else omega * 0 + 1
+    passed = band_gain(signals.band, rate, omega / (2 * np.pi))
     inside = (omega >= wiener.omega[0]) & (omega <= wiener.omega[-1]) & (passed > 0.7)
     if inside.sum() < _FEWEST_LINES:
         return 1.0
@@ -41,12 +40,8 @@ def departure(wiener: WienerFilter, signals: Signals) -> float:
     nearest = np.searchsorted((wiener.omega[1:] + wiener.omega[:-1]) / 2, omega)
     expected = np.einsum("kii->ki", wiener.spectrum).real[nearest].sum(0)
     loudness = np.median((np.abs(lines) ** 2).sum(0)[:r] / expected[:r])
-    unexplained = lines[:, :r]
-    if wiener.input_names:
-        driven = filtered(CubicSpline(wiener.omega, wiener.driven), omega, lines[:, r:])
-        unexplained = unexplained - driven
     whiten = invert_lower(hermitian_root(wiener.residual))
-    white = filtered(whiten.__getitem__, nearest, unexplained)
+    white = filtered(whiten.__getitem__, nearest, less_inputs(wiener, omega, lines))
     power, starts = (np.abs(white) ** 2).mean(1), _bands(omega)
     means = np.add.reduceat(power, starts) / np.diff(np.r_[starts, len(power)])
     return float(means.max() / max(loudness, np.median(means), 1))

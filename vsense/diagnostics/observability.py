@@ -8,7 +8,6 @@ from vsense.common.samples import Array, spans
 from vsense.diagnostics.resonances import poles_of
 from vsense.estimators.problem import ANYWHERE
 from vsense.kalman import System
-from vsense.kalman.system import covariance_root
 from vsense.records.band import passed_power
 from vsense.sensing.identification import Identification
 from vsense.sensing.plant import Plant
@@ -23,14 +22,9 @@ _TARGETS_AT_ONCE = 16
 
 def identified_errors(found: Identification) -> Array:
     """Each virtual channel's expected NRMSE under the noise that was identified."""
-    system, r = found.realisation.system, len(found.sensors)
-    n, root = len(system.A), covariance_root(found.realisation.covariance)
-    sizes, kept = np.sqrt(found.input_variances), slice(r + len(found.virtual))
-    drives = np.hstack([system.B * sizes, root[:n]])
-    direct = np.hstack([system.D * sizes, root[n:]])
-    whole = System(system.A, drives, system.C[kept], direct[kept])
+    system = found.white_noise_system()
     grid = _grid(system.A, found.band, found.sample_rate, found.stride)
-    return _errors(whole, r, len(sizes), *grid)
+    return _errors(system, len(found.sensors), len(found.inputs), *grid)
 
 
 def nominal_errors(

@@ -25,8 +25,7 @@ class Components:
     @classmethod
     def of(cls, anchors: WienerFilter, weights: Array) -> "Components":
         """`weights`, (P, a), give the places from the anchors."""
-        crossed = anchors.gain @ anchors.spectrum @ anchors.gain.conj().mT
-        powers, vectors = np.linalg.eigh(np.tensordot(anchors.weights, crossed.real, 1))
+        powers, vectors = np.linalg.eigh(anchors.covariance)
         is_real = powers >= 1e-13 * powers[-1]
         sds, vectors = np.sqrt(np.maximum(powers[is_real], TINY)), vectors[:, is_real]
         places = weights @ (vectors * sds)

@@ -44,8 +44,7 @@ class FieldErrors:
         """`anchors` is the field's filter for the sensors that a record has; the rest is (a,)."""
         layout, weights = field.layout, field.layout.weights
         variances, powers = anchors.variances.sum(0), anchors.weights @ anchors.signal
-        crossed = anchors.gain @ anchors.spectrum @ anchors.gain.conj().mT
-        power = quadratic(weights, np.tensordot(anchors.weights, crossed.real, 1))
+        power = quadratic(weights, anchors.covariance)
         sds = np.sqrt(variances)
         shared = anchors.correlation * np.outer(sds, sds) - np.diag(field.own)
         squares = weights**2

@@ -25,7 +25,7 @@ def field_statistics(
     """Of the smoothed estimate, over the time in which some sensor measured."""
     assert found.field
     layout, sensors = found.field.layout, [c for c in found.sensors if c.name in signals.sd]
-    absent = [c.name for c in found.sensors + found.inputs if c.name not in signals.sd]
+    absent = found.absent_from(signals)
     anchors = found.field.anchors.without(absent)
     components = Components.of(anchors, layout.weights)
     store = allocate((signals.length, components.weights.shape[1] + 1))

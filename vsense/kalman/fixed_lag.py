@@ -48,7 +48,8 @@ class FixedLag:
         self._steady, self.lag = steady, lag
         # M F'^j, from j = L down to 0.
         self._lasting = powers(steady.M, steady.F.T, lag + 1)[::-1].copy()
-        self._gains = times(self._lasting[1:], steady.Cw.T)
+        self.gains = times(self._lasting[1:], steady.Cw.T)
+        """(L, q, r), what a whitened innovation ε adds to each estimate in the window."""
         self.variances = np.diag(steady.covariance("smoothed")) + quadratic(self._lasting, steady.N)
         """(L + 1, q), the steady error variances for the lags from L down to 0."""
 
@@ -79,11 +80,6 @@ class FixedLag:
         """In the steady state, from [x̂, y, u] to [the next x̂, ε, the newest estimate]."""
         system = self._steady.forward_system(filtered)
         return np.block([[system.A, system.B], [system.C, system.D]])
-
-    @property
-    def gains(self) -> Array:
-        """(L, q, r), what a whitened innovation ε adds to each estimate in the window."""
-        return self._gains
 
     def waiting(self, window: Window) -> tuple[Array, Array]:
         """The values and variances in the window, as the smoother of the record so far has them."""
@@ -121,7 +117,7 @@ class FixedLag:
 
         sensors = mixing(system.C, steady.root, system.D)[present]
         states = mixing(system.A, steady.L, system.B)
-        older = np.concatenate([window.shared, self._gains, np.zeros((lag, q, len(input_sd)))], 2)
+        older = np.concatenate([window.shared, self.gains, np.zeros((lag, q, len(input_sd)))], 2)
         targets = np.concatenate([older, mixing(steady.Cz, steady.J, steady.Dz)[None]])
         # The turned variables are those that the sensors show, the next δ, and the rest.
         turn, triangle = np.linalg.qr(np.vstack([sensors, states]).T, mode="complete")

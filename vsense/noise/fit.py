@@ -99,11 +99,11 @@ def _followed(problem: Problem, reach: Reach, colours: int) -> Mixture | None:
     return None
 
 
-def reach_of(problem: Problem, narrowest: float = 0.0) -> Reach:
+def reach_of(problem: Problem) -> Reach:
     """What the record's length, band and rate let a coloured term be."""
     low, high = problem.band or (0.0, np.inf)
     resolution = problem.sample_rate / len(problem.y)
     highest = min(high, 0.45 * problem.sample_rate)
     # Fewer cycles than these cannot show a corner or a peak.
     corner, peak = (min(max(low / 2, cycles * resolution), highest / 2) for cycles in (2, 12))
-    return Reach(corner, peak, highest, max(narrowest, bin_width(problem) / 2))
+    return Reach(corner, peak, highest, bin_width(problem) / 2)

@@ -32,7 +32,6 @@ class Lines:
     omega: Array
     values: Array
     independent: float
-    sample_rate: float
 
     @property
     def spacing(self) -> float:
@@ -74,11 +73,11 @@ def fourier_lines(
     samples = np.mean([len(segment) for segment in segments])
     values = np.array([scipy.fft.rfft(continued(segment), size, axis=0) for segment in segments])
     hertz = scipy.fft.rfftfreq(size, 1 / sample_rate)
-    gain = band_gain(band, sample_rate, hertz) if band else np.ones(len(hertz))
+    gain = band_gain(band, sample_rate, hertz)
     # Taking out the mean and an accelerometer's drift has changed the lowest frequencies.
     kept = (gain > _LEAST_GAIN) & (hertz > 1.5 * sample_rate / length) & (hertz < sample_rate / 2)
     values = values[:, kept] / (gain[kept, None] * np.sqrt(samples))
-    return Lines(2 * np.pi * hertz[kept], values, float(samples / size), sample_rate)
+    return Lines(2 * np.pi * hertz[kept], values, float(samples / size))
 
 
 def binned(omega: Array, values: Array, starts: Array, independent: float) -> CrossSpectra:
@@ -109,13 +108,13 @@ def margin(length: int) -> int:
     return max(length // 10, 8)
 
 
-def continued(samples: Array, count: int | None = None) -> Array:
+def continued(samples: Array) -> Array:
     """The record, (N, c), continued at both ends by prediction, and fading out there.
 
     A cut would leak, and a taper would lose an event at an end. One autoregression predicts all
     channels together, so that they keep their relations to each other.
     """
-    count = count or margin(len(samples))
+    count = margin(len(samples))
     scale = samples.std(0)
     scale[scale == 0] = 1.0
     scaled = samples / scale

@@ -38,11 +38,6 @@ class Limits:
     step: Array
     is_level: Array
 
-    @classmethod
-    def joined(cls, parts: list["Limits"]) -> "Limits":
-        fields = ("lower", "upper", "step", "is_level")
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in fields))
-
 
 def minimise(point: P, limits: Limits, iterations: int = 60, tolerance: float = 0.02) -> P:
     """Descend until a step gains less than `tolerance`, with Levenberg's damping where it must."""

@@ -29,7 +29,7 @@ class Whittle:
     """
 
     def __init__(self, data: Periodogram, transfer: InnovationTransfer, densities: Array) -> None:
-        self.data, self.transfer, self.densities = data, transfer, densities
+        self.data, self.transfer = data, transfer
         H = transfer.columns
         r = H.shape[1]
         self.spectrum = (H * densities[:, None]) @ H.conj().mT

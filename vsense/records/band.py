@@ -58,8 +58,15 @@ def _design(low: float, high: float, sample_rate: float) -> Array:
     return butter(_ORDER, (low, high), "bandpass", fs=sample_rate, output="sos")
 
 
-def band_gain(band: tuple[float, float], sample_rate: float, frequencies: ArrayLike) -> Array:
-    """The amplitude gain of the filter run forwards and backwards, |H(f)|^2, at f in Hz."""
+def band_gain(
+    band: tuple[float, float] | None, sample_rate: float, frequencies: ArrayLike
+) -> Array:
+    """The amplitude gain of the filter run forwards and backwards, |H(f)|^2, at f in Hz.
+
+    Without a band it is 1.
+    """
+    if band is None:
+        return np.ones(np.shape(frequencies))
     delay = np.exp(-2j * np.pi * np.asarray(frequencies, float) / sample_rate)
     gain = np.ones(delay.shape)
     for section in band_sections(band, sample_rate):
@@ -69,7 +76,7 @@ def band_gain(band: tuple[float, float], sample_rate: float, frequencies: ArrayL
 
 def passed_power(band: tuple[float, float] | None, sample_rate: float, hertz: Array) -> Array:
     """The share of the power at each frequency that conditioning to `band` lets through."""
-    return np.ones(len(hertz)) if band is None else band_gain(band, sample_rate, hertz) ** 2
+    return band_gain(band, sample_rate, hertz) ** 2
 
 
 def filter_both_ways(signal: Store, sections: Array) -> None:

@@ -15,6 +15,9 @@ from vsense.common.terms import for_caller
 from vsense.common.units import si_factor
 from vsense.io.records.labels import is_unit
 
+STATIC_RESPONSES = ("displacement", "strain", "stress", "tilt", "moment", "shear", "reaction")
+"""The quantities in which a steady load shows."""
+
 _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 _NO_UNIT = {"", "-", "--", "1", "none", "n/a", "na", "nan", "unknown", "unitless"}
 

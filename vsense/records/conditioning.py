@@ -12,7 +12,7 @@ from vsense.common.notices import warn
 from vsense.common.terms import setting
 from vsense.records.alignment import describe_alignment
 from vsense.records.band import band_sections, check_band, filter_both_ways
-from vsense.records.channels import Channel, factor_to_si, locate
+from vsense.records.channels import STATIC_RESPONSES, Channel, factor_to_si, locate
 from vsense.records.clock import Clock, read_clock, reconcile
 from vsense.records.drift import SLOWEST_MOTION, remove_line, remove_wander
 from vsense.records.faults import screen, too_little
@@ -22,17 +22,7 @@ from vsense.records.stamps import written_stamps
 from vsense.records.temperature import compensate
 from vsense.records.trace import Trace, load
 
-_MEAN_IS_SIGNAL = (
-    "displacement",
-    "strain",
-    "stress",
-    "tilt",
-    "force",
-    "moment",
-    "shear",
-    "reaction",
-)
-
+_MEAN_IS_SIGNAL = (*STATIC_RESPONSES, "force")
 Band = tuple[float, float] | None
 
 

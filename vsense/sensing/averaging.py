@@ -39,7 +39,7 @@ def averaged(fields: WienerFilter, fit: RecordFit, found: Identification) -> Wie
     if lead < _LEADS[1] and found.diagnostics.get("coloured_terms") == 0 and _is_untempered(fit):
         # White forces explain all of the record, and nothing more is to be assumed.
         share = 1.0
-    stated = (np.diag(found.filter().error_covariance()) - found.out_of_band[-1])[:q]
+    stated = found.smoothed_variances[:q]
     random = slice(CAUSES.index("model"))
     ratio = np.clip(stated / (fields.variances[random].sum(0) + tiny), 0, _MOST_OVER)
     errors[random] *= 1 + share * (ratio - 1)

@@ -19,7 +19,8 @@ def out_of_band(realisation: Realisation, problem: Problem) -> Array:
         return np.zeros((len(MODES), q))
     edges = np.unique(np.r_[0, np.geomspace(1e-5, np.pi, 600), np.linspace(0, np.pi, 300)])
     angles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-    passed = _passed(problem, angles)
+    rate = problem.sample_rate
+    passed = passed_power(problem.band, rate, angles * rate / (2 * np.pi))
     root = covariance_root(realisation.covariance)
     noise = System(system.A, root[:n], system.C, root[n:]).response(angles)
     kalman, removed = realisation.filter(), []
@@ -29,8 +30,3 @@ def out_of_band(realisation: Realisation, problem: Problem) -> Array:
         share = spectrum @ passed / np.maximum(spectrum.sum(1), np.finfo(float).tiny)
         removed.append((1 - share) * np.diag(kalman.error_covariance(mode)))
     return np.array(removed)
-
-
-def _passed(problem: Problem, angles: Array) -> Array:
-    rate = problem.sample_rate
-    return passed_power(problem.band, rate, angles * rate / (2 * np.pi))

@@ -7,7 +7,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from vsense.common.samples import Array
-from vsense.kalman import System
 from vsense.kalman.steady import Mode
 from vsense.kalman.system import covariance_root
 from vsense.noise.lines import steps_about
@@ -97,10 +96,7 @@ def _of_filter(found: Identification, mode: Mode, absent: Collection[str]) -> Er
     angles, root = _angles(system.A), covariance_root(covariance)
     omega = angles * found.sample_rate / found.stride
     weights = found.stride * band_weights(omega, found.sample_rate, found.band)[:, None]
-    sizes, m = np.sqrt(found.input_variances), len(found.inputs)
-    drives = np.hstack([system.B * sizes, root[:n]])
-    direct = np.hstack([system.D * sizes, root[n:]])
-    response = System(system.A, drives, system.C[: r + q], direct[: r + q]).response(angles)
+    response, m = found.white_noise_system().response(angles), len(found.inputs)
     gain = found.filter(present).response(angles, mode)[:, :q]
     missed = response[:, r:, m:] - gain @ response[:, present, m:]
     whole = (np.abs(missed) ** 2).sum(2) * weights

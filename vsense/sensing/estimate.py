@@ -19,7 +19,6 @@ from vsense.sensing.identification import Identification
 from vsense.sensing.levels import at_rest_or_held, common_levels, operating_point
 from vsense.sensing.pieces import find_pieces
 from vsense.sensing.smoothing import smoothed
-from vsense.sensing.static import has_mean
 from vsense.sensing.wiener import WienerFilter
 
 
@@ -78,11 +77,7 @@ def estimate_record(identification: Identification, signals: Signals, mode: Mode
     A model that steps over several samples runs once from each of them, so every sample of the
     record gets its own estimate and nothing is interpolated.
     """
-    _check_fit(identification, signals)
-    usable = {channel.name for channel in signals.channels}
-    present = [i for i, c in enumerate(identification.sensors) if c.name in usable]
-    if not present:
-        raise InputError("none of the sensors that the model was identified with is usable")
+    present = _usable_sensors(identification, signals)
     sensors = tuple(identification.sensors[i].name for i in present)
     names = sensors + tuple(c.name for c in identification.inputs)
     kalman = identification.filter(present)
@@ -130,7 +125,7 @@ def _refine(
     """
     assert found.wiener
     q, kalman = len(found.virtual), found.filter(present)
-    absent = [c.name for c in found.sensors + found.inputs if c.name not in signals.sd]
+    absent = found.absent_from(signals)
     wiener = found.wiener.without(absent)
     names = wiener.sensors + wiener.input_names
     means = {name: signals.mean[name] + levels[name] for name in names}
@@ -171,10 +166,7 @@ def measured_data(
     found: Identification, signals: Signals
 ) -> Iterator[tuple[Callable[[slice], Array], dict[str, float]]]:
     """A record as a Wiener filter takes it: a reader of its usable channels, and their means."""
-    _check_fit(found, signals)
-    present = [i for i, channel in enumerate(found.sensors) if channel.name in signals.sd]
-    if not present:
-        raise InputError("none of the sensors that the model was identified with is usable")
+    present = _usable_sensors(found, signals)
     names = [channel.name for channel in (*(found.sensors[i] for i in present), *found.inputs)]
     levels = _steady_part(found, signals, names)[0]
     usable = [name for name in names if name in signals.sd]
@@ -186,14 +178,8 @@ def wiener_means(
     wiener: WienerFilter, sensors: Sequence[Channel], means: Mapping[str, float]
 ) -> tuple[Array, Array]:
     """The targets' means and their variances, from the means of its sensors and inputs."""
-    seen = [i for i, channel in enumerate(sensors) if has_mean(channel) and channel.name in means]
-    estimated, variances = wiener.static.estimate(
-        seen,
-        np.array([means[sensors[i].name] for i in seen]),
-        np.array([means.get(name, 0.0) for name in wiener.input_names]),
-    )
-    mean = estimated[len(sensors) :]
-    return mean, variances[len(sensors) :] + (wiener.gain_sd * mean) ** 2
+    mean, variances = wiener.static.targets(sensors, wiener.input_names, means)
+    return mean, variances + (wiener.gain_sd * mean) ** 2
 
 
 @contextmanager
@@ -243,14 +229,8 @@ def _steady_part(
 
 def static_part(identification: Identification, means: dict[str, float]) -> tuple[Array, Array]:
     """The targets' means and their variances, from the means of the channels that are usable."""
-    sensors = identification.sensors
-    seen = [i for i, c in enumerate(sensors) if has_mean(c) and c.name in means]
-    estimated, variances = identification.static.estimate(
-        seen,
-        np.array([means[sensors[i].name] for i in seen]),
-        np.array([means.get(c.name, 0.0) for c in identification.inputs]),
-    )
-    return estimated[len(sensors) :], variances[len(sensors) :]
+    inputs = [channel.name for channel in identification.inputs]
+    return identification.static.targets(identification.sensors, inputs, means)
 
 
 class _Gapped:
@@ -278,7 +258,8 @@ class _Gapped:
         return block
 
 
-def _check_fit(identification: Identification, signals: Signals) -> None:
+def _usable_sensors(identification: Identification, signals: Signals) -> list[int]:
+    """The positions of the sensors that a record has. Refuses a record that does not fit."""
     if not math.isclose(identification.sample_rate, signals.sample_rate, rel_tol=1e-3):
         raise InputError(
             f"the record is sampled at {signals.sample_rate:g} Hz, but the model was identified "
@@ -289,3 +270,7 @@ def _check_fit(identification: Identification, signals: Signals) -> None:
             f"the record's band is {signals.band}, but the model was identified in "
             f"{identification.band}. Identify it again"
         )
+    present = [i for i, c in enumerate(identification.sensors) if c.name in signals.sd]
+    if not present:
+        raise InputError("none of the sensors that the model was identified with is usable")
+    return present

@@ -14,8 +14,9 @@ from vsense.sensing.correction import Correction
 from vsense.sensing.field_model import Mechanics
 from vsense.sensing.further_channels import FurtherChannels
 from vsense.sensing.tables import Places, Quantity
-from vsense.structure import MechanicalModel, rows_of_channel
-from vsense.structure.field_places import field_places, places_for
+from vsense.structure import rows_of_channel
+from vsense.structure.field_places import places_for, usual_quantity
+from vsense.structure.parameters.priors import gain_sds
 
 _MOST_ANCHORS = 40
 # Anchors are added until no place misses more than this share of its response.
@@ -76,8 +77,8 @@ def field_anchors(
     settings: FieldSettings, mechanics: Mechanics, correction: Correction
 ) -> FieldAnchors:
     """By an interpolative decomposition (Cheng et al. 2005) of the updated model's rows."""
-    model, candidates = mechanics.structure, correction.fields.candidates
-    quantity = settings.quantity or _usual_quantity(model)
+    model = mechanics.structure
+    quantity = settings.quantity or usual_quantity(model)
     used = [
         at for own in mechanics.channels.values() if own.quantity == quantity for at in own.terms
     ]
@@ -87,7 +88,7 @@ def field_anchors(
         raise InputError("`at` mixes rotations and translations")
     size = si_factor(settings.unit, si_unit) if settings.unit else 1.0
     rows = (rows_of_channel(model, at, quantity) for at in places)
-    every = FurtherChannels.of(rows, mechanics, candidates)
+    every = FurtherChannels.of(rows, mechanics, correction.fields.candidates)
     responses = _responses(every, correction)
     sizes = np.linalg.norm(responses, axis=1)
     if not sizes.any():
@@ -98,21 +99,12 @@ def field_anchors(
     weights = np.linalg.lstsq(responses[anchors].T, responses.T)[0].T
     missed = np.linalg.norm(responses - weights @ responses[anchors], axis=1) / scales
     points = [np.full(3, np.nan) if (p := model.point(at)) is None else p for at in places]
-    gain_sd = every.gain_sds(candidates)[0] * bool(len(correction.model.at("gains")))
+    gain_sd = gain_sds(every.is_strain)[0] * bool(len(correction.model.at("gains")))
     unit = settings.unit or si_unit
     layout = FieldLayout(
         quantity, unit, size, tuple(places), np.array(points), weights, missed, float(gain_sd)
     )
     return FieldAnchors(layout, every[anchors])
-
-
-def _usual_quantity(model: MechanicalModel) -> str:
-    if model.forces is None:
-        raise InputError(
-            "`quantity` is required, as the model does not say what its recovery rows give"
-        )
-    places = field_places(model)
-    return next(q for q in ("stress", "moment", "shear") if all(q in p.quantities for p in places))
 
 
 def _responses(every: FurtherChannels, correction: Correction) -> Array:

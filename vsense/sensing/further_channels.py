@@ -81,16 +81,6 @@ class FurtherChannels:
     def is_strain(self) -> Array:
         return np.isin(self.quantities, ("strain", "stress"))
 
-    def gain_sds(self, candidates: Candidates) -> Array:
-        """How far each channel's own gain is usually off, (c,)."""
-        both = replace(
-            candidates,
-            channels=("other", "strain"),
-            is_strain=np.array([False, True]),
-            is_force=np.zeros(2, bool),
-        )
-        return np.sqrt(np.diag(both.model(("gains",)).covariance))[1 * self.is_strain]
-
     def joined(self, correction: Correction, names: Sequence[str] = ()) -> Correction:
         """The correction with these channels after its own. They get no parameters."""
         model, fields, count = correction.model, correction.fields, len(self.quantities)

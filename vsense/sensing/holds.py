@@ -16,7 +16,7 @@ Hold = Literal["first-order", "zero-order"]
 _SLOW = 0.05
 
 
-def continuous(modal: ModalModel, orders: Array, direct: Array) -> System:
+def continuous(modal: ModalModel, orders: Array) -> System:
     """The matrices of x' = A x + B f and y = C x + D f, with the states [ω η; η'].
 
     Rigid-body modes get no state, as only accelerations may see them.
@@ -24,7 +24,6 @@ def continuous(modal: ModalModel, orders: Array, direct: Array) -> System:
     Parameters
     ----------
     orders : (c,), 0 for a displacement, strain or stress, 1 for a velocity, 2 for an acceleration
-    direct : (c, J), what the ground's acceleration adds to an absolute one
     """
     elastic = modal.omega > 0
     omega, outputs, loads = modal.omega[elastic], modal.outputs[:, elastic], modal.loads[elastic]
@@ -35,7 +34,7 @@ def continuous(modal: ModalModel, orders: Array, direct: Array) -> System:
         np.hstack([0 * outputs, outputs]),
         outputs @ A[m:],
     ]
-    D = np.choose(orders[:, None], [modal.residual, 0.0, modal.outputs @ modal.loads + direct])
+    D = np.choose(orders[:, None], [modal.residual, 0.0, modal.outputs @ modal.loads])
     return System(A, np.vstack([0 * loads, loads]), np.choose(orders[:, None], rows), D)
 
 

@@ -11,9 +11,9 @@ from vsense.estimators import History
 from vsense.estimators.realisation import Realisation
 from vsense.estimators.results import Diagnostics
 from vsense.estimators.spectra import Kind
-from vsense.kalman import KalmanFilter
-from vsense.kalman.steady import Mode
-from vsense.records import Channel
+from vsense.kalman import KalmanFilter, System
+from vsense.kalman.system import covariance_root
+from vsense.records import Channel, Signals
 from vsense.records.band import passed_power
 from vsense.sensing.learnt import Precedent
 from vsense.sensing.static import Static
@@ -81,27 +81,36 @@ class Identification:
     def targets(self) -> tuple[Channel, ...]:
         return self.virtual + self.loads
 
+    def absent_from(self, signals: Signals) -> list[str]:
+        """The names of the sensors and inputs that a record lacks."""
+        return [c.name for c in self.sensors + self.inputs if c.name not in signals.sd]
+
+    @property
+    def smoothed_variances(self) -> Array:
+        """Of the filter's own error inside the band, (targets,), without the allowance."""
+        return np.diag(self.filter().error_covariance("smoothed")) - self.out_of_band[-1]
+
     @cached_property
     def widening(self) -> Array:
         """The factor by which the allowance widens each target's smoothed error band."""
         if not self.allowance.any():
             return np.ones(len(self.targets))
-        own = np.diag(self.filter().error_covariance("smoothed")) - self.out_of_band[-1]
+        own = self.smoothed_variances
         return np.sqrt(1 + self.allowance / np.maximum(own, 1e-12 * self.allowance + 1e-300))
 
     def with_wiener(self, wiener: WienerFilter) -> "Identification":
         """With an `allowance` that brings the filter's smoothed error to that of the fields."""
         q = len(self.virtual)
-        own = np.diag(self.filter().error_covariance("smoothed")) - self.out_of_band[-1]
+        own = self.smoothed_variances
         allowance = np.pad(np.maximum(wiener.variances.sum(0) - own[:q], 0), (0, len(self.loads)))
         refined = replace(self, wiener=wiener, allowance=allowance)
         vars(refined)["_whole_filter"] = self._whole_filter
         return refined
 
-    def gain(self, omega: Array, mode: Mode = "smoothed") -> Array:
-        """The filter's response, (K, virtual, r + m), to the sensors and inputs, at rad/s."""
+    def gain(self, omega: Array) -> Array:
+        """The smoother's response, (K, virtual, r + m), to the sensors and inputs, at rad/s."""
         angles, r, q = omega * self.stride / self.sample_rate, len(self.sensors), len(self.virtual)
-        gain = self.filter().response(angles, mode)[:, :q]
+        gain = self.filter().response(angles)[:, :q]
         if not self.inputs:
             return gain
         driven = self.realisation.system.response(angles)
@@ -127,6 +136,18 @@ class Identification:
     @cached_property
     def _whole_filter(self) -> KalmanFilter:
         return self.realisation.filter(self.input_variances)
+
+    def white_noise_system(self) -> System:
+        """From white noise of unit variance to the sensors and the virtual channels.
+
+        Its first inputs stand for the measured ones.
+        """
+        system, root = self.realisation.system, covariance_root(self.realisation.covariance)
+        n, sizes = len(system.A), np.sqrt(self.input_variances)
+        drives = np.hstack([system.B * sizes, root[:n]])
+        direct = np.hstack([system.D * sizes, root[n:]])
+        kept = slice(len(self.sensors) + len(self.virtual))
+        return System(system.A, drives, system.C[kept], direct[kept])
 
     def passed_power(self, hertz: Array) -> Array:
         """The share of the power at each frequency that the record's band-pass lets through."""

@@ -46,7 +46,7 @@ class Posterior:
         """None where the estimator gives no true error."""
         if estimates.sd is None or not (q := len(found.virtual)):
             return None
-        absent = [c.name for c in found.sensors + found.inputs if c.name not in signals.sd]
+        absent = found.absent_from(signals)
         spectrum = error_spectrum(found, mode, absent)
         mean_variance = _mean_variances(found, signals, absent)[:q]
         sums, first = np.zeros((3, q)), estimates.values[:1][0, :q]

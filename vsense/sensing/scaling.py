@@ -26,7 +26,6 @@ class ScaledProblem:
     Attributes
     ----------
     inputs : the names of the inputs that the record has
-    stride : the problem holds one sample in this many
     state_scale : the plant's states over the problem's
     """
 
@@ -34,7 +33,6 @@ class ScaledProblem:
     plant: Plant
     setup: Setup
     inputs: tuple[str, ...]
-    stride: int
     state_scale: float
 
     def outputs(self, names: Sequence[str]) -> Outputs:
@@ -129,7 +127,7 @@ def scale_problem(
     if any(name in signals.drift_cutoff for name in names):
         cutoffs = np.array([signals.drift_cutoff.get(name, 0.0) for name in names])
         problem = replace(problem, drift_hz=cutoffs)
-    return ScaledProblem(problem, plant, setup, inputs, stride, state_scale)._with_plant(plant)
+    return ScaledProblem(problem, plant, setup, inputs, state_scale)._with_plant(plant)
 
 
 def _positions(names: Sequence[str], channels: Sequence[Channel]) -> list[int]:

@@ -51,6 +51,14 @@ def filtered(gain: Callable[[Array], Array], omega: Array, lines: Array) -> Arra
     return np.concatenate([np.einsum("fij,fj->fi", gain(omega[f]), lines[f]) for f in parts])
 
 
+def less_inputs(found: WienerFilter, omega: Array, lines: Array) -> Array:
+    """The sensors' lines, (F, r), less their response to the inputs, from those of [y, u]."""
+    r = len(found.sensors)
+    if not found.input_names:
+        return lines[:, :r]
+    return lines[:, :r] - filtered(CubicSpline(found.omega, found.driven), omega, lines[:, r:])
+
+
 def _variances(
     found: WienerFilter,
     omega: Array,
@@ -62,11 +70,7 @@ def _variances(
     in the sensors, and that of the model follows the estimate: each filtered to the error's own
     spectrum, so that it is loud when the error's frequencies are."""
     r, (steady, of_loads, of_model) = len(found.sensors), found.variances
-    unexplained = lines[:, :r]
-    if found.input_names:
-        unexplained = unexplained - filtered(
-            CubicSpline(found.omega, found.driven), omega, lines[:, r:]
-        )
+    unexplained = less_inputs(found, omega, lines)
     own = np.einsum("kii->ki", found.residual).real
     witnesses = np.unique(np.linspace(0, r - 1, _MOST_WITNESSES).round().astype(int))
     signal = surroundings_of(found.omega, found.signal) / 2

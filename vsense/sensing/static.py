@@ -1,5 +1,6 @@
 """The mean of a record, which is estimated apart from its vibration."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,7 @@ from vsense.estimators import NoiseModel, Problem, Sources
 from vsense.estimators.problem import ANYWHERE
 from vsense.estimators.realisation import Outputs
 from vsense.records import Channel
-
-_HAVE_A_MEAN = ("displacement", "strain", "stress", "tilt", "moment", "shear", "reaction")
+from vsense.records.channels import STATIC_RESPONSES
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,26 +26,31 @@ class Static:
     gain: Array
     covariance: Array
 
-    def estimate(self, seen: list[int], sensors: Array, inputs: Array) -> tuple[Array, Array]:
-        """Every output's mean and its variance, from the means of the sensors at `seen`.
+    def targets(
+        self, sensors: Sequence[Channel], inputs: Sequence[str], means: Mapping[str, float]
+    ) -> tuple[Array, Array]:
+        """The targets' means and their variances, from the `means` of the usable channels.
 
         Steady loads are taken to act where the slowest ones do, and their size is the likeliest.
         """
-        means, covariance = self.gain @ inputs, self.covariance
+        seen = [i for i, c in enumerate(sensors) if has_mean(c) and c.name in means]
+        targets = slice(len(sensors), None)
+        driven = self.gain @ np.array([means.get(name, 0.0) for name in inputs])
+        covariance = self.covariance
         sizes = np.sqrt(np.diag(covariance)[seen])
         if not seen or not sizes.all():
-            return means, np.zeros(len(means))
-        unexplained = (sensors - means[seen]) / sizes
+            return driven[targets], np.zeros(len(driven))[targets]
+        unexplained = (np.array([means[sensors[i].name] for i in seen]) - driven[seen]) / sizes
         cross = covariance[seen] / sizes[:, None]
         inverse = np.linalg.inv(cross[:, seen] / sizes + 1e-8 * np.eye(len(seen)))
         left = np.maximum(np.diag(covariance) - ((inverse @ cross) * cross).sum(0), 0)
         factor = unexplained @ inverse @ unexplained / len(seen)
-        return means + cross.T @ (inverse @ unexplained), factor * left
+        return (driven + cross.T @ (inverse @ unexplained))[targets], factor * left[targets]
 
 
 def has_mean(channel: Channel) -> bool:
     """Whether a steady load shows in the channel."""
-    return channel.quantity in _HAVE_A_MEAN
+    return channel.quantity in STATIC_RESPONSES
 
 
 def static_model(problem: Problem, noise: NoiseModel, outputs: Outputs) -> Static:

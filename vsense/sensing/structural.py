@@ -89,7 +89,7 @@ class StructuralSetup(Setup):
             direct = np.pad(direct, ((0, 0), (0, m)))
             loads = np.hstack([modal.loads, np.diag(peaks)])
             modal = replace(modal, loads=loads, residual=np.pad(modal.residual, ((0, 0), (0, m))))
-        by_row, step = continuous(modal, rows.orders, np.zeros(1)), 1 / sample_rate
+        by_row, step = continuous(modal, rows.orders), 1 / sample_rate
         continuous_system = System(
             by_row.A, by_row.B, rows.summed(by_row.C), rows.summed(by_row.D) + direct
         )

@@ -67,6 +67,12 @@ class WienerFilter:
         return self.power(self.gain)
 
     @property
+    def covariance(self) -> Array:
+        """Of the estimates inside the band, (q, q)."""
+        crossed = self.gain @ self.spectrum @ self.gain.conj().mT
+        return np.tensordot(self.weights, crossed.real, 1)
+
+    @property
     def variances(self) -> Array:
         """Of the error from each of the `CAUSES`, (3, q)."""
         return self.weights @ self.errors

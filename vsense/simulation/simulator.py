@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 from scipy.linalg import block_diag
 
 from vsense.common.errors import InputError
@@ -29,9 +29,6 @@ _NOISE = 0.05
 _UNDAMPED = 1 - 1e-9
 _OF_RANDOM_SIGNALS = {"sd", "corner_hz", "frequency_hz", "damping", "envelope", "independent"}
 
-NotNegative = Annotated[float, Field(ge=0)]
-Positive = Annotated[float, Field(gt=0)]
-
 
 class Signal(Recorded):
     """A Gaussian signal in SI: white, slow below `corner_hz`, or resonant at `frequency_hz`.
@@ -40,12 +37,12 @@ class Signal(Recorded):
     before it dies away. With a `file`, the signal is that file's channel instead.
     """
 
-    sd: NotNegative = 1.0
+    sd: NonNegativeFloat = 1.0
     mean: float = 0.0
-    corner_hz: Positive | None = None
-    frequency_hz: Positive | None = None
+    corner_hz: PositiveFloat | None = None
+    frequency_hz: PositiveFloat | None = None
     damping: Annotated[float, Field(gt=0, lt=1)] = 0.1
-    envelope: Positive | None = None
+    envelope: PositiveFloat | None = None
     file: Annotated[str, Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
@@ -121,11 +118,11 @@ class Simulation(Settings):
     """
 
     samples: Annotated[int, Field(strict=True, ge=1, le=_MOST_SAMPLES)] = 10_000
-    sample_rate: Positive | None = None
+    sample_rate: PositiveFloat | None = None
     records: Annotated[int, Field(strict=True, ge=1, le=1_000_000)] = 1
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
-    noise: NotNegative | dict[str, NotNegative] = _NOISE
-    noise_sd: dict[str, NotNegative] = Field(default_factory=dict)
+    noise: NonNegativeFloat | dict[str, NonNegativeFloat] = _NOISE
+    noise_sd: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     inputs: dict[str, Signal] = Field(default_factory=dict)
     loads: dict[str, SimulatedLoad] = Field(default_factory=dict)
     model: Json = Field(default_factory=dict)
@@ -362,4 +359,4 @@ class Study(Settings):
     """What `study lqg` controls with, and the RMS in a channel's unit that costs 1."""
 
     actuators: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
-    limits: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
+    limits: dict[str, PositiveFloat] = Field(default_factory=dict)

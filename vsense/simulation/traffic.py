@@ -3,7 +3,7 @@
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 from scipy.sparse import csr_array
 
 from vsense.common.errors import InputError
@@ -19,8 +19,6 @@ _STEPS = 240
 _BESIDE = 1e-6
 _MOST_VEHICLES = 1_000_000
 
-Positive = Annotated[float, Field(gt=0)]
-
 
 class Vehicle(Settings):
     """A kind of vehicle.
@@ -33,8 +31,8 @@ class Vehicle(Settings):
     """
 
     axles: Annotated[tuple[float, ...], BeforeValidator(listed), Field(min_length=1)]
-    spacings: Annotated[tuple[Positive, ...], BeforeValidator(listed)] = ()
-    share: Positive = 1.0
+    spacings: Annotated[tuple[PositiveFloat, ...], BeforeValidator(listed)] = ()
+    share: PositiveFloat = 1.0
 
     @model_validator(mode="after")
     def _is_spaced(self) -> Self:
@@ -56,9 +54,9 @@ class Traffic(Settings):
     """
 
     at: Annotated[tuple[str, ...], Field(min_length=2, max_length=2)]
-    speed: Positive
+    speed: PositiveFloat
     vehicles: Annotated[tuple[Vehicle, ...], BeforeValidator(listed), Field(min_length=1)]
-    headway: Positive | None = None
+    headway: PositiveFloat | None = None
     scatter: Annotated[float, Field(ge=0, le=1)] = 0.0
 
     def path(self, model: object) -> Array:

@@ -5,26 +5,20 @@
 """
 
 from vsense.structure.channel_rows import ChannelRows, rows_of_channel
-from vsense.structure.field_places import FieldPlace, field_places
-from vsense.structure.geometry import Geometry
 from vsense.structure.kinds.loading import load_model, model_files
 from vsense.structure.kinds.state_space import StateSpaceModel
 from vsense.structure.mechanical import MechanicalModel
 from vsense.structure.reduction.eigen import natural_frequencies
 from vsense.structure.reduction.reduced import ModalModel, Reduced
 from vsense.structure.reduction.truncation import reduce_structure
-from vsense.structure.settings import ModelSpec, parse_model
+from vsense.structure.settings import parse_model
 
 __all__ = [
     "ChannelRows",
-    "FieldPlace",
-    "Geometry",
     "MechanicalModel",
     "ModalModel",
-    "ModelSpec",
     "Reduced",
     "StateSpaceModel",
-    "field_places",
     "load_model",
     "model_files",
     "natural_frequencies",

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -16,47 +15,19 @@ from vsense.structure.kinds.places import LabelledPlaces
 from vsense.structure.mechanical import MechanicalModel
 
 _MOTIONS = ("displacement", "velocity", "acceleration")
-_ON_BEAMS = (*_MOTIONS, "tilt", "moment", "shear", "strain", "stress", "reaction")
 _NUMBERS = re.compile(r"\d+(\.\d+)?")
 
 
-@dataclass(frozen=True)
-class FieldPlace:
-    """A place, and the quantities that a channel may have there.
-
-    Attributes
-    ----------
-    at : as a channel's `at`
-    point : x, y and z in metres, where the model has them
-    is_recovery : a recovery row or a place of a mode shape. It gives only one of its `quantities`
-        or a displacement's rates, and the model does not say which
-    """
-
-    at: str
-    quantities: tuple[str, ...]
-    point: tuple[float, ...] | None
-    is_recovery: bool = False
-
-
-def field_places(model: MechanicalModel, count: int | None = None) -> tuple[FieldPlace, ...]:
-    """Every node of a beam, every mass of a chain, or every recovery row, in their order.
-
-    `rows_of_channel` gives the rows of each quantity at each.
-
-    Parameters
-    ----------
-    count : on a beam, take this many even steps and the supports in place of the nodes
-    """
-    if isinstance(forces := model.forces, BeamForces):
-        return tuple(
-            _place(model, at, tuple(q for q in _ON_BEAMS if _beam_gives(forces, at, q)))
-            for at in _on_beam(forces, count)
+def usual_quantity(model: MechanicalModel) -> str:
+    """A beam's stress, or its moment if some place has no stress, and a chain's shear."""
+    if model.forces is None:
+        raise InputError(
+            "`quantity` is required, as the model does not say what its recovery rows give"
         )
-    if isinstance(model.forces, ChainForces):
-        return tuple(_place(model, at, (*_MOTIONS, "shear")) for at in model.dofs)
-    assert isinstance(model.places, LabelledPlaces)
-    names = model.places.names.labels[len(model.free) :]
-    return tuple(_place(model, at, ("stress", "strain", "displacement"), True) for at in names)
+    if not isinstance(forces := model.forces, BeamForces):
+        return "shear"
+    has_stress = all(_beam_gives(forces, at, "stress") for at in _on_beam(forces, None))
+    return "stress" if has_stress else "moment"
 
 
 def places_for(
@@ -70,7 +41,7 @@ def places_for(
 
     Parameters
     ----------
-    points : as the `count` of `field_places`
+    points : on a beam, take this many even steps and the supports in place of the nodes
     used : places at which the user has channels of this quantity
     """
     if points and not isinstance(model.forces, BeamForces):
@@ -81,10 +52,11 @@ def places_for(
         every = [
             place for place in _on_beam(forces, points) if _beam_gives(forces, place, quantity)
         ]
-    elif forces is not None:
-        every = [p.at for p in field_places(model, points) if quantity in p.quantities]
+    elif isinstance(forces, ChainForces):
+        every = list(model.dofs) if quantity in (*_MOTIONS, "shear") else []
     else:
-        recovered = [place.at for place in field_places(model)]
+        assert isinstance(model.places, LabelledPlaces)
+        recovered = list(model.places.names.labels[len(model.free) :])
         is_modal = model.stiffness.count_nonzero() <= len(model.dofs) and bool(recovered)
         every = [] if is_modal or quantity not in _MOTIONS else list(model.dofs)
         if at:
@@ -147,10 +119,3 @@ def _beam_gives(forces: BeamForces, at: str, quantity: str) -> bool:
         has_fibre = bool(span.section.fibre_distance or span.section.diameter)
         return has_fibre and (quantity == "strain" or span.youngs_modulus is not None)
     return bool((beam.tilt(at) if quantity == "tilt" else beam.motion(at))[forces.free].any())
-
-
-def _place(
-    model: MechanicalModel, at: str, quantities: tuple[str, ...], is_recovery: bool = False
-) -> FieldPlace:
-    point = model.point(at)
-    return FieldPlace(at, quantities, None if point is None else tuple(point.tolist()), is_recovery)

@@ -170,13 +170,6 @@ class MechanicalModel:
         """The force, (n,), for a unit acceleration of the ground: -mass r, supports included."""
         return self._ground(direction)[1][self.free]
 
-    def ground_share(self, at: str, direction: str | None = None) -> float:
-        """What a unit acceleration of the ground adds to the absolute acceleration at a place.
-
-        This is row @ ground, and also right for a place that leans on a fixed DOF.
-        """
-        return float(self.places.motion(at) @ self._ground(direction)[0])
-
     def part(self, reference: str | Path | ArrayLike | sparray, folder: Path = Path()) -> csr_array:
         """A part of the stiffness, (n, n): a file, an array, or a spring or section by its name."""
         named = isinstance(reference, str | Path | int)

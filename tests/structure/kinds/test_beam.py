@@ -6,7 +6,7 @@ from scipy.sparse.linalg import spsolve
 
 from tests.structure.statics import flexibility
 from vsense.common.errors import InputError
-from vsense.structure import natural_frequencies, reduce_structure
+from vsense.structure import natural_frequencies, reduce_structure, rows_of_channel
 
 L, EI, MASS, FIBRE = 10.0, 4e7, 50.0, 0.2
 BAR = {"length": L, "bending_stiffness": EI, "mass_per_length": MASS, "fibre_distance": FIBRE}
@@ -97,8 +97,10 @@ def test_ground_acceleration_acts_as_a_uniform_load(build):
     beam = build("beam", sections=[BAR], elements=2)
     tip = beam.row("10", "displacement") @ spsolve(beam.stiffness, beam.ground_load())
     assert tip == pytest.approx(-MASS * L**4 / (8 * EI))
-    assert beam.ground_share("1") == pytest.approx(1)
-    assert beam.ground_share("1.rz") == pytest.approx(0, abs=1e-12)
+    assert rows_of_channel(beam, "1", "acceleration").ground_share() == pytest.approx(1)
+    assert rows_of_channel(beam, "1.rz", "acceleration").ground_share() == pytest.approx(
+        0, abs=1e-12
+    )
 
 
 def test_places_and_their_units(build):

@@ -4,7 +4,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
-from vsense.structure import model_files, natural_frequencies, parse_model, reduce_structure
+from vsense.structure import (
+    model_files,
+    natural_frequencies,
+    parse_model,
+    reduce_structure,
+    rows_of_channel,
+)
 
 # One beam element with EI = 1 and length 1, and its consistent mass.
 STIFFNESS = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4.0]])
@@ -110,7 +116,7 @@ def test_a_table_of_modes_either_way_round(build, tmp_path, table):
     assert_allclose(np.diag(modal.damping) / (2 * modal.omega), [0.02, 0.05])
     assert_allclose(modal.outputs, [[0.3, -0.1], [1, 2]], atol=1e-12)
     assert_allclose(modal.loads, [[-4], [-1]])
-    assert structure.ground_share("top") == pytest.approx(1)
+    assert rows_of_channel(structure, "top", "acceleration").ground_share() == pytest.approx(1)
 
 
 def test_modes_in_millimetres_and_tonnes(build, tmp_path):

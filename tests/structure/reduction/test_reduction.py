@@ -11,7 +11,13 @@ from scipy.sparse import diags_array, eye_array, kron, save_npz
 from tests.structure.statics import flexibility
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
-from vsense.structure import load_model, natural_frequencies, parse_model, reduce_structure
+from vsense.structure import (
+    load_model,
+    natural_frequencies,
+    parse_model,
+    reduce_structure,
+    rows_of_channel,
+)
 
 SIX = {"masses": [0.05] * 6, "stiffnesses": [100, 200] * 3}
 
@@ -122,7 +128,8 @@ def test_one_mass_on_moving_ground_has_the_known_transmissibility(build):
     modal = reduce_structure(chain, row[None], load[:, None]).nominal
     omega = np.array([0.2, 2.0, 7.0])
     dynamic = modal.omega**2 - omega**2 + 1j * omega * modal.damping.item()
-    absolute = chain.ground_share("1") - omega**2 * (modal.outputs @ modal.loads).item() / dynamic
+    direct = rows_of_channel(chain, "1", "acceleration").ground_share()
+    absolute = direct - omega**2 * (modal.outputs @ modal.loads).item() / dynamic
     ratio = omega / 2
     assert_allclose(absolute, (1 + 0.1j * ratio) / (1 - ratio**2 + 0.1j * ratio))
 

@@ -29,6 +29,11 @@ _ALONE = 4.0
 _NEIGHBOURS, _MOST_COUPLINGS = 3, 18
 
 
+def gain_sds(is_strain: Array) -> Array:
+    """How far each channel's own gain is usually off, (c,)."""
+    return np.where(is_strain, _STRAIN_GAIN, _OTHER_GAIN)
+
+
 @dataclass(frozen=True, eq=False)
 class Candidates:
     """What may be uncertain in a structure.
@@ -128,7 +133,7 @@ class Candidates:
 
     def _gains(self, _: Collection[str]) -> tuple[Mapping[str, Array], Array]:
         patterns = dict(zip(self.channels, np.eye(len(self.channels)), strict=True))
-        return patterns, np.where(self.is_strain, _STRAIN_GAIN, _OTHER_GAIN)
+        return patterns, gain_sds(self.is_strain)
 
     @property
     def _modes(self) -> list[int]:

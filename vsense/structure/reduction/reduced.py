@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 from scipy.sparse import csr_array
 
 from vsense.common.samples import Array
@@ -49,10 +48,3 @@ class Reduced:
 
     nominal: ModalModel
     damping: Proportional | csr_array
-
-
-def modal_damping(damping: Proportional | Array, omega: Array, shapes: Array) -> Array:
-    """The damping matrix in modal coordinates, (m, m)."""
-    if isinstance(damping, Proportional):
-        return np.diag(damping.diagonal(omega))
-    return shapes.T @ (damping @ shapes)

@@ -18,7 +18,7 @@ from vsense.structure.reduction.eigen import (
     lowest_modes,
     shifted_factor,
 )
-from vsense.structure.reduction.reduced import ModalModel, Reduced, modal_damping
+from vsense.structure.reduction.reduced import ModalModel, Reduced
 
 DEFAULT_RATIO = 0.01
 _FEWEST_MODES = 6
@@ -46,10 +46,14 @@ def reduce_structure(
     kept = _kept_modes(structure, modes, up_to_hz)
     omega, shapes = np.sqrt(kept.squares), kept.shapes
     damping = _damping(structure, kept)
+    if isinstance(damping, Proportional):
+        modal_damping = np.diag(damping.diagonal(omega))
+    else:
+        modal_damping = shapes.T @ (damping @ shapes)
     static = _residual_shapes(structure, kept, loads)
     nominal = ModalModel(
         omega,
-        modal_damping(damping, omega, shapes),
+        modal_damping,
         outputs @ shapes,
         shapes.T @ loads,
         outputs @ static,
