@@ -14,7 +14,7 @@ def summed(interval, count):
 
 
 @pytest.mark.parametrize("power", [1, 2, 100])
-def test_random_errors_average_out_and_lasting_ones_do_not(power):
+def test_random_errors_average_out_and_systematic_ones_do_not(power):
     total = summed(Interval.of(1e9, 1e8, 2e8, 3e8), 100).power_sum(power)
     expected = Interval.of(1e9, 1e8, 2e8, 3e7)
     assert dict(total) == pytest.approx(dict(expected))

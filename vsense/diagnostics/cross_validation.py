@@ -82,7 +82,7 @@ def validate_sensors(procedure: Procedure, signals: Signals) -> dict[str, Hidden
     for sensor in usable:
         alone = [channel for channel in usable if has_mean(channel)] == [sensor]
         entry = _hide(procedure, signals, sensor, own_noise(whole, sensor), alone)
-        # Calibration reads every sensor, so the model has learnt from the one that is hidden.
+        # Calibration reads every sensor, so the model has been fitted to the one that is hidden.
         entries[sensor.name] = entry.updated(
             independent=not (procedure.correction and procedure.correction.is_asked_for)
         )
@@ -114,7 +114,7 @@ def verdicts(records: Mapping[str, ValidatedRecord]) -> list[str]:
     found = [(name, e) for record in records.values() for name, e in record.sensors.items()]
     scored = [(name, entry) for name, entry in found if entry.nrmse is not None]
     fair = [(name, entry) for name, entry in scored if not entry.mean_removed]
-    sentences = [_accuracy([entry for _, entry in fair]), _band(fair)] if fair else []
+    sentences = [_accuracy([entry for _, entry in fair]), _coverage(fair)] if fair else []
     if noisy := _names([pair for pair in fair if (pair[1].noise_nrmse or 0) > _MOST_NOISE]):
         sentences.append(
             f"The band allows for noise of over {_MOST_NOISE:.0%} of the RMS in {noisy}. If that "
@@ -196,12 +196,12 @@ def _accuracy(entries: list[HiddenSensor]) -> str:
     return f"The hidden sensors are estimated with a mean NRMSE of {mean:.3g}{beside}."
 
 
-def _band(scored: list[tuple[str, HiddenSensor]]) -> str:
-    banded = [pair for pair in scored if pair[1].coverage is not None]
-    if not banded:
+def _coverage(scored: list[tuple[str, HiddenSensor]]) -> str:
+    with_sd = [pair for pair in scored if pair[1].coverage is not None]
+    if not with_sd:
         return "This estimator gives no error band, so none is tested."
-    least = min(entry.coverage or 0 for _, entry in banded)
-    if not (narrow := [pair for pair in banded if pair[1].too_narrow]):
+    least = min(entry.coverage or 0 for _, entry in with_sd)
+    if not (narrow := [pair for pair in with_sd if pair[1].too_narrow]):
         return f"The 95% error band holds: at least {least:.0%} of each sensor lies inside it."
     factor = max(entry.band_factor or np.inf for _, entry in narrow)
     wider = "far wider" if factor == np.inf else f"{factor:.3g} times as wide"

@@ -30,7 +30,7 @@ class Interval(Result):
 
     @classmethod
     def of(cls, best: float, down: float, up: float, scatter: float) -> Self:
-        """From how far the lasting errors reach below and above the best value."""
+        """From how far the systematic errors reach below and above the best value."""
         low, high = max(best - math.hypot(down, scatter), 0), best + math.hypot(up, scatter)
         return cls(best=best, low=low, high=high, scatter=scatter)
 
@@ -48,7 +48,7 @@ class Intervals(Result):
 
 
 class IntervalSum:
-    """One statistic over records. Lasting errors add up in full, and random ones in squares."""
+    """One statistic over records. Systematic errors add up in full, and random ones in squares."""
 
     def __init__(self) -> None:
         self._rows = array("d")

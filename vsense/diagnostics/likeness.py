@@ -23,11 +23,11 @@ def departure(wiener: WienerFilter, signals: Signals) -> float:
     """By what factor the record's power most exceeds the fitted spectrum, in any narrow band.
 
     The sensors are whitened together, so a new pattern among them counts as a new peak does. A
-    record that is only louder or quieter gives about 1, since the error band follows that.
+    record that is only stronger or weaker gives about 1, since the stated error follows that.
     """
     absent = [name for name in wiener.sensors + wiener.input_names if name not in signals.sd]
     wiener = wiener.without(absent)
-    samples = _loudest_part(signals, wiener.sensors + wiener.input_names)
+    samples = _strongest_part(signals, wiener.sensors + wiener.input_names)
     longer, r, rate = continued(samples - samples.mean(0)), len(wiener.sensors), signals.sample_rate
     size = scipy.fft.next_fast_len(len(longer), real=True)
     omega = 2 * np.pi * scipy.fft.rfftfreq(size, 1 / rate)
@@ -39,15 +39,15 @@ def departure(wiener: WienerFilter, signals: Signals) -> float:
     omega, lines = omega[inside], lines / np.sqrt(len(samples))
     nearest = np.searchsorted((wiener.omega[1:] + wiener.omega[:-1]) / 2, omega)
     expected = np.einsum("kii->ki", wiener.spectrum).real[nearest].sum(0)
-    loudness = np.median((np.abs(lines) ** 2).sum(0)[:r] / expected[:r])
+    variance_ratio = np.median((np.abs(lines) ** 2).sum(0)[:r] / expected[:r])
     whiten = invert_lower(hermitian_root(wiener.residual))
     white = filtered(whiten.__getitem__, nearest, less_inputs(wiener, omega, lines))
     power, starts = (np.abs(white) ** 2).mean(1), _bands(omega)
     means = np.add.reduceat(power, starts) / np.diff(np.r_[starts, len(power)])
-    return float(means.max() / max(loudness, np.median(means), 1))
+    return float(means.max() / max(variance_ratio, np.median(means), 1))
 
 
-def _loudest_part(signals: Signals, names: tuple[str, ...]) -> Array:
+def _strongest_part(signals: Signals, names: tuple[str, ...]) -> Array:
     values, sizes = signals.values(names), np.array([signals.sd[name] or 1.0 for name in names])
     last = max(signals.length - _MOST_SAMPLES, 0)
     starts = [*range(0, last, _MOST_SAMPLES), last]

@@ -111,9 +111,9 @@ class InnovationTests:
         autocorrelation[:, tested] = np.transpose([each.autocorrelation() for each in own])
         channel_excess = np.full(len(count), np.nan)
         channel_excess[tested] = [each.excess() for each in own]
-        band = _BOUND / np.sqrt(count)
+        bound = _BOUND / np.sqrt(count)
         known_lags = np.isfinite(autocorrelation[1:]).sum(axis=0)
-        beyond = (np.abs(autocorrelation[1:]) > band).sum(axis=0)
+        beyond = (np.abs(autocorrelation[1:]) > bound).sum(axis=0)
 
         together = len(own) > 1 and self._has_complete_rows()
         groups = [Correlations.from_products(self._joint)] if together else own
@@ -124,9 +124,9 @@ class InnovationTests:
             channels=self._channels,
             samples=samples,
             mean=mean,
-            mean_bound=band * np.sqrt(np.maximum(square - mean**2, 0)),
+            mean_bound=bound * np.sqrt(np.maximum(square - mean**2, 0)),
             autocorrelation=autocorrelation,
-            band=band,
+            band=bound,
             lags_outside=beyond / np.where(known_lags, known_lags, np.nan),
             portmanteau=portmanteau,
             observed_variance=square,
@@ -162,13 +162,13 @@ class InnovationTests:
         nis, bounds, ratio = None, None, float(np.nanmean(ratios))
         if self._has_complete_rows():
             alive = np.ix_(*[np.flatnonzero(self._seen)] * 2)
-            turn = whitener(covariance[alive], np.sqrt(predicted[self._seen]))
+            whiten = whitener(covariance[alive], np.sqrt(predicted[self._seen]))
             rows = round(self._joint[0, -1, -1])
-            nis = abs(float(np.trace(turn @ self._joint[0][alive] @ turn.T))) / rows
-            low, high = special.chdtri(rows * len(turn), [0.975, 0.025]) / rows
-            bounds, ratio = (float(low), float(high)), nis / len(turn)
-            if len(turn) > 1:
-                p_values["nis"] = _two_sided(special.chdtr(rows * len(turn), [rows * nis]))
+            nis = abs(float(np.trace(whiten @ self._joint[0][alive] @ whiten.T))) / rows
+            low, high = special.chdtri(rows * len(whiten), [0.975, 0.025]) / rows
+            bounds, ratio = (float(low), float(high)), nis / len(whiten)
+            if len(whiten) > 1:
+                p_values["nis"] = _two_sided(special.chdtr(rows * len(whiten), [rows * nis]))
         return dataclasses.replace(
             outcome,
             p_values={**outcome.p_values, **p_values},

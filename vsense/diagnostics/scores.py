@@ -1,4 +1,4 @@
-"""How close an estimate is to its reference, and whether its error band holds."""
+"""How close an estimate is to its reference, and whether its confidence interval holds."""
 
 import math
 from dataclasses import dataclass, field
@@ -67,7 +67,7 @@ class _Part:
         squares = (error @ error, reference @ reference, estimate @ estimate)
         self.sums += (*squares, estimate @ reference, reference.sum())
         if sd is not None:
-            self._add_band(np.abs(error), sd[scored])
+            self._add_coverage(np.abs(error), sd[scored])
 
     def energy_about(self, level: float) -> float:
         return float(self.sums[1] - 2 * level * self.sums[4] + self.count * level**2)
@@ -75,7 +75,7 @@ class _Part:
     def peak_about(self, level: float) -> float:
         return max(self.high - level, level - self.low)
 
-    def _add_band(self, error: Array, sd: Array) -> None:
+    def _add_coverage(self, error: Array, sd: Array) -> None:
         known = ~np.isnan(sd)
         error, sd = error[known], sd[known]
         self.covered += int(np.count_nonzero(error <= _BOUND * sd))
@@ -155,9 +155,9 @@ class Scorer:
                 "trac": np.minimum((sums[3] / estimate / reference) ** 2, 1),
                 "amplitude_ratio": estimate / reference,
             }
-        if banded := int(histogram.sum()):
-            scores["coverage"] = sum(part.covered for part in parts) / banded
-            scores["band_factor"] = _ratio_at(histogram, 0.95 * banded) / _BOUND
+        if with_sd := int(histogram.sum()):
+            scores["coverage"] = sum(part.covered for part in parts) / with_sd
+            scores["band_factor"] = _ratio_at(histogram, 0.95 * with_sd) / _BOUND
         return {name: float(value) for name, value in scores.items() if math.isfinite(value)}
 
 

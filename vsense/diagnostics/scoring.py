@@ -20,7 +20,7 @@ Chunk = tuple[slice, Array, Array | None]
 
 
 def chunks_of(estimates: Estimates, noise: float = 0.0) -> Iterator[Chunk]:
-    """Rows, values and standard deviations, the last widened by a reference's own `noise`."""
+    """Rows, values and standard deviations, which include a reference's own `noise`."""
     for rows in spans(estimates.values.shape[0]):
         sd = None if estimates.sd is None else np.hypot(estimates.sd[rows], noise)
         yield rows, estimates.values[rows], sd
@@ -50,9 +50,9 @@ def scores_of(
         for i, channel in enumerate(targets):
             if (reference := reference_of(channel, signals, rows)) is not None:
                 size = unit_size(channel)
-                band = None if sd is None else sd[:, i] / size
+                own_sd = None if sd is None else sd[:, i] / size
                 scorers[channel.name].add(
-                    rows.start, values[:, i] / size, reference - offset / size, band
+                    rows.start, values[:, i] / size, reference - offset / size, own_sd
                 )
     return {name: Scores(**scorer.result()) for name, scorer in scorers.items()}
 

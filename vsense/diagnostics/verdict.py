@@ -36,7 +36,7 @@ class Optimality:
     mean, mean_bound
         The mean, and the 95% bound 1.96 sqrt(variance / N) on it.
     autocorrelation, band, lags_outside
-        The (lags + 1, channels) coefficients, their band 1.96 / sqrt(N), and the share outside.
+        The (lags + 1, channels) coefficients, their bound 1.96 / sqrt(N), and the share outside.
     portmanteau
         The whiteness test of all channels and lags together.
     nis, nis_bounds

@@ -54,7 +54,7 @@ class Portmanteau:
 
 @dataclass(frozen=True)
 class Correlations:
-    """Channels that are present together, centred and turned to unit covariance.
+    """Channels that are present together, centred and whitened to unit covariance.
 
     Attributes
     ----------
@@ -79,9 +79,9 @@ class Correlations:
         centre = np.column_stack([np.eye(len(mean)), -mean])
         sums = centre @ products @ centre.T
         scale = np.sqrt(np.abs(np.diag(products[0])[:-1]) / count)
-        turn = whitener(sums[0] / count, scale)
-        offset = np.sum((turn @ mean) ** 2) if len(turn) or not scale.any() else np.inf
-        return cls(turn @ sums @ turn.T, pairs, float(offset))
+        whiten = whitener(sums[0] / count, scale)
+        offset = np.sum((whiten @ mean) ** 2) if len(whiten) or not scale.any() else np.inf
+        return cls(whiten @ sums @ whiten.T, pairs, float(offset))
 
     @property
     def rank(self) -> int:
@@ -98,7 +98,7 @@ class Correlations:
         """That of a single channel, (lags + 1,); NaN where there is none.
 
         This is van Meurs (1988), eq. 5.5. With gaps, each lag is scaled so that 1.96 / sqrt(N)
-        stays its band.
+        stays its 95% bound.
         """
         if not self.rank:
             return np.full(len(self.pairs), np.nan)

@@ -30,57 +30,60 @@ class Components:
         sds, vectors = np.sqrt(np.maximum(powers[is_real], TINY)), vectors[:, is_real]
         places = weights @ (vectors * sds)
         sizes = np.linalg.norm(places, axis=1, keepdims=True)
-        alike = places / np.maximum(sizes, _WEAKEST * sizes.max() + TINY)
-        turn = np.linalg.svd(alike, full_matrices=False)[2]
-        left = np.cumsum((alike @ turn.T)[:, ::-1] ** 2, axis=1).max(0)
-        turn = turn[: max(int((left > _TOLERANCE**2).sum()), 1)]
-        # One variance tells how loud the errors are, and the first component stands for all.
+        normalised = places / np.maximum(sizes, _WEAKEST * sizes.max() + TINY)
+        rotation = np.linalg.svd(normalised, full_matrices=False)[2]
+        left = np.cumsum((normalised @ rotation.T)[:, ::-1] ** 2, axis=1).max(0)
+        rotation = rotation[: max(int((left > _TOLERANCE**2).sum()), 1)]
+        # One local variance serves for all errors, and the first component carries it.
         shares = (
             anchors.errors @ (1 / np.maximum(anchors.variances.sum(0), TINY)) / weights.shape[1]
         )
         wiener = replace(
             anchors,
             targets=anchors.targets[:1],
-            gain=turn @ (vectors / sds).T @ anchors.gain,
+            gain=rotation @ (vectors / sds).T @ anchors.gain,
             errors=shares[:, :, None],
         )
-        return cls(wiener, places @ turn.T)
+        return cls(wiener, places @ rotation.T)
 
     def histories(
         self, data: Callable[[slice], Array], length: int
     ) -> Iterator[tuple[slice, Array, Array]]:
-        """Rows, the components there, and the errors' variance over its expectation."""
+        """Rows, the components there, and the errors' local variance over its expectation."""
         for rows, estimates, variances in smoothed(self.wiener, data, length):
             yield rows, estimates, variances[:, 0]
 
 
 class Moments:
-    """The components' moments, and each place's extremes with how loud the errors were then.
+    """The components' moments, and each place's extremes with the errors' local variance then.
+
+    A local variance is relative to the variance that is expected over the record.
 
     Attributes
     ----------
-    extremes, loudness_there : (2, P), for a place's history and for its negative
+    extremes, variance_at_extremes : (2, P), for a place's history and for its negative
     """
 
     def __init__(self, weights: Array) -> None:
         self._weights, (places, k) = weights, weights.shape
-        self.count, self._sums, self._loudness = 0, np.zeros(k), 0.0
+        self.count, self._sums, self._variance_sum = 0, np.zeros(k), 0.0
         self._products, self._steps = np.zeros((2, k, k))
-        self.extremes, self.loudness_there = np.full((2, places), -np.inf), np.ones((2, places))
+        self.extremes = np.full((2, places), -np.inf)
+        self.variance_at_extremes = np.ones((2, places))
 
-    def add(self, components: Array, loudness: Array) -> None:
+    def add(self, components: Array, local_variance: Array) -> None:
         steps = np.diff(components, axis=0)
         self.count += len(components)
         self._sums += components.sum(0)
-        self._loudness += float(loudness.sum())
+        self._variance_sum += float(local_variance.sum())
         self._products += components.T @ components
         self._steps += steps.T @ steps
         for own in spans(len(self._weights), _PLACES_AT_ONCE):
-            self._add_extremes(own, components, loudness)
+            self._add_extremes(own, components, local_variance)
 
     @property
-    def loudness(self) -> float:
-        return self._loudness / self.count
+    def mean_variance(self) -> float:
+        return self._variance_sum / self.count
 
     @property
     def means(self) -> Array:
@@ -93,7 +96,7 @@ class Moments:
         first, second = self._weights @ (vectors * np.sqrt(values.clip(0))[:, None])
         return first, second
 
-    def _add_extremes(self, own: slice, components: Array, loudness: Array) -> None:
+    def _add_extremes(self, own: slice, components: Array, local_variance: Array) -> None:
         """Only the samples are expanded that could be an extreme, by Cauchy and Schwarz."""
         weights, extremes = self._weights[own], self.extremes[:, own]
         sizes = np.linalg.norm(weights, axis=1, keepdims=True)
@@ -108,8 +111,9 @@ class Moments:
             is_large = np.einsum("nk,nk->n", near, near) >= max(least, 0) ** 2
             is_large[0] = True
             block = weights @ components[rows][is_large].T
+            variances = local_variance[rows][is_large]
             for side, at in enumerate((block.argmax(1), block.argmin(1))):
                 values = (1 - 2 * side) * block[np.arange(len(at)), at]
                 higher = values > extremes[side]
                 extremes[side, higher] = values[higher]
-                self.loudness_there[side, own][higher] = loudness[rows][is_large][at[higher]]
+                self.variance_at_extremes[side, own][higher] = variances[at[higher]]

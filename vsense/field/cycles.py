@@ -13,23 +13,23 @@ MOST_COUNTED, _WORST = 64, 4
 _SURE = 0.01
 # Bins of range, in each of which the cycles have their mean range.
 _BINS_AN_OCTAVE, _OCTAVES = 32, 16
-# The error of a scaled count, as a share of the part of the history that its model lacks.
+# The error of a scaled count, as a share of the part of the history that its proxy lacks.
 _SCALING_SD = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class CountingPlan:
-    """Which places are counted, and which of those each of the P places takes after.
+    """Which places are counted, and which of those is the proxy of each of the P places.
 
     Attributes
     ----------
-    model : (P,), a position in `counted`
-    factors : (P,), on the model's ranges
+    proxy : (P,), a position in `counted`
+    factors : (P,), on the proxy's ranges
     sd : (P,), the relative error of that
     """
 
     counted: Array
-    model: Array
+    proxy: Array
     factors: Array
     sd: Array
 
@@ -46,20 +46,20 @@ class CountingPlan:
         shapes = np.hstack([values / sizes[:, None], steps / rates[:, None]]) / np.sqrt(2)
         count = min(len(sizes), MOST_COUNTED)
         counted = np.argsort(-severity)[: count if len(sizes) == count else _WORST].tolist()
-        alike = np.zeros((count, len(sizes)))
-        alike[: len(counted)] = np.abs(shapes[counted] @ shapes.T)
+        correlation = np.zeros((count, len(sizes)))
+        correlation[: len(counted)] = np.abs(shapes[counted] @ shapes.T)
         for row in range(len(counted), count):
-            doubt = _SCALING_SD * np.sqrt(np.maximum(1 - alike.max(0) ** 2, 0)) * severity
-            doubt[counted] = -np.inf
-            if doubt.max() < _SURE * severity.max():
+            error = _SCALING_SD * np.sqrt(np.maximum(1 - correlation.max(0) ** 2, 0)) * severity
+            error[counted] = -np.inf
+            if error.max() < _SURE * severity.max():
                 break
-            counted.append(int(doubt.argmax()))
-            alike[row] = np.abs(shapes @ shapes[counted[-1]])
-        alike[range(len(counted)), counted] = 2.0
-        model = alike.argmax(0)
-        unlike = np.sqrt(np.maximum(1 - alike.max(0) ** 2, 0))
+            counted.append(int(error.argmax()))
+            correlation[row] = np.abs(shapes @ shapes[counted[-1]])
+        correlation[range(len(counted)), counted] = 2.0
+        proxy = correlation.argmax(0)
+        unexplained = np.sqrt(np.maximum(1 - correlation.max(0) ** 2, 0))
         return cls(
-            np.array(counted), model, severity / severity[counted][model], _SCALING_SD * unlike
+            np.array(counted), proxy, severity / severity[counted][proxy], _SCALING_SD * unexplained
         )
 
 
@@ -84,12 +84,12 @@ class RangeSpectra:
         powers = (self._counts * self._shares**exponent).sum(1)
         return self._largest * (powers / reference_cycles) ** (1 / exponent)
 
-    def damages(self, curve: SNCurve, model: Array, stresses: Array) -> Array:
-        """Miner's sums, (..., P), of the cycles of each place's `model`, times `stresses` in Pa."""
+    def damages(self, curve: SNCurve, proxy: Array, stresses: Array) -> Array:
+        """Miner's sums, (..., P), of the cycles of each place's `proxy`, times `stresses` in Pa."""
         found = np.zeros(stresses.shape)
         for i, (counts, shares) in enumerate(zip(self._counts, self._shares, strict=True)):
-            ranges = stresses[..., model == i, None] * self._largest[i] * shares[counts > 0]
-            found[..., model == i] = (counts[counts > 0] / curve.endurance(ranges)).sum(-1)
+            ranges = stresses[..., proxy == i, None] * self._largest[i] * shares[counts > 0]
+            found[..., proxy == i] = (counts[counts > 0] / curve.endurance(ranges)).sum(-1)
         return found
 
     @property

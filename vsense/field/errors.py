@@ -24,7 +24,7 @@ class FieldErrors:
     Attributes
     ----------
     variance : of the error of a history about its mean
-    factor_sd : of the share of that which is a lasting factor on the estimate
+    factor_sd : of the share of that which is a systematic factor on the estimate
     mean_sd : of the mean's error
     """
 
@@ -52,27 +52,30 @@ class FieldErrors:
         common = quadratic(weights, shared)
         rest = common + (own + layout.missed**2) * (power + common)
         shares = squares * variances / np.maximum(squares @ variances, TINY)[:, None]
-        lasting = shares @ np.minimum(factor_sds**2 * powers / np.maximum(variances, TINY), 1)
-        factors = np.minimum(lasting * rest / np.maximum(power, TINY), 1) + layout.gain_sd**2
+        systematic = shares @ np.minimum(factor_sds**2 * powers / np.maximum(variances, TINY), 1)
+        factors = np.minimum(systematic * rest / np.maximum(power, TINY), 1) + layout.gain_sd**2
         offsets = np.sqrt(mean_variances)
         steady = quadratic(weights * offsets, anchors.correlation)
         steady += (layout.gain_sd * weights @ means) ** 2
         return cls(rest + layout.gain_sd**2 * power, np.sqrt(factors), np.sqrt(steady))
 
     def random_variance(self, variance: Array, power: Array) -> Array:
-        """What the lasting factor leaves of a `variance`, where the estimate has that `power`."""
+        """What the systematic factor leaves of a `variance`, for an estimate of that `power`."""
         return np.maximum(variance - self.factor_sd**2 * power, _LEAST_RANDOM * variance)
 
 
-def interval(plain: Array, best: Array, lasting_sd: Array, scatter_sd: Array | float = 0) -> Array:
+def interval(
+    plain: Array, best: Array, systematic_sd: Array, scatter_sd: Array | float = 0
+) -> Array:
     """A statistic of the estimate, and the ends of the true one's 95% interval: (3, P).
 
     Parameters
     ----------
     best : the statistic with the variance that a smoothed estimate lacks
-    lasting_sd, scatter_sd : of the errors that are a factor on it, and of those that add to it
+    systematic_sd, scatter_sd : of the errors that are a factor on it, and of those that add to it
     """
-    reach = np.exp(_QUANTILE * np.sqrt(np.log1p((lasting_sd / np.maximum(best, 1e-100)) ** 2)))
+    log_sd = np.sqrt(np.log1p((systematic_sd / np.maximum(best, 1e-100)) ** 2))
+    reach = np.exp(_QUANTILE * log_sd)
     scatter = _QUANTILE * scatter_sd
     down = np.hypot(np.hypot(best - best / reach, best - plain), scatter)
     up = np.hypot(np.hypot(best * reach - best, _MORE_SHORTFALL * (best - plain)), scatter)

@@ -31,17 +31,17 @@ def field_statistics(
     store = allocate((signals.length, components.weights.shape[1] + 1))
     try:
         with measured_data(found, signals) as (data, levels):
-            for rows, estimates, loudness in components.histories(data, signals.length):
-                store[rows] = np.column_stack([estimates, loudness])
+            for rows, estimates, local_variance in components.histories(data, signals.length):
+                store[rows] = np.column_stack([estimates, local_variance])
         gaps = Gaps.of(signals, anchors.sensors).unbridged(store)[0]
         moments = Moments(components.weights)
-        for estimates, loudness in _measured(store, gaps):
-            moments.add(estimates, loudness)
+        for estimates, local_variance in _measured(store, gaps):
+            moments.add(estimates, local_variance)
         means, mean_variances = wiener_means(anchors, sensors, levels)
         factor_sds = error_spectrum(replace(found, wiener=anchors)).factor_sd
         errors = FieldErrors.of(found.field, anchors, factor_sds, means, mean_variances)
         roots, duration = moments.roots(), moments.count / signals.sample_rate
-        power, variance = (roots[0] ** 2).sum(1), errors.variance * moments.loudness
+        power, variance = (roots[0] ** 2).sum(1), errors.variance * moments.mean_variance
         random = errors.random_variance(variance, power)
         figures = _sizes(moments, layout.weights @ means, power, random, errors)
         counted = np.zeros(len(power), bool)
@@ -53,13 +53,13 @@ def field_statistics(
                 spectra.add(components.weights[plan.counted] @ estimates.T)
             spectra.close()
             counted[plan.counted] = True
-            growth, lasting = _growth(power, random), np.hypot(errors.factor_sd, plan.sd)
-            factors = plan.factors * interval(np.ones(len(power)), growth, growth * lasting)
+            growth, systematic = _growth(power, random), np.hypot(errors.factor_sd, plan.sd)
+            factors = plan.factors * interval(np.ones(len(power)), growth, growth * systematic)
             ranges = spectra.equivalent_ranges(fatigue.exponent, cycles)
-            figures["del"] = factors * ranges[plan.model]
+            figures["del"] = factors * ranges[plan.proxy]
             modulus = {"stress": 1.0, "strain": fatigue.youngs_modulus}.get(layout.quantity)
             if fatigue.curve and modulus:
-                figures["damage"] = spectra.damages(fatigue.curve, plan.model, modulus * factors)
+                figures["damage"] = spectra.damages(fatigue.curve, plan.proxy, modulus * factors)
     finally:
         release(store)
     return FieldStatistics(
@@ -83,9 +83,9 @@ def _sizes(
     full = np.sqrt(power + random + mean**2 + errors.mean_sd**2)
     of_square = np.hypot(errors.factor_sd * power, errors.mean_sd * mean)
     side = (moments.extremes + signs * levels).argmax(0)[None]
-    swing, level, loudness = (
+    swing, level, local_variance = (
         np.take_along_axis(x, side, 0)[0]
-        for x in (moments.extremes, signs * levels, moments.loudness_there)
+        for x in (moments.extremes, signs * levels, moments.variance_at_extremes)
     )
     grown = swing * _growth(power, random)
     return {
@@ -94,7 +94,7 @@ def _sizes(
             swing + level,
             grown + level,
             np.hypot(errors.factor_sd * grown, errors.mean_sd),
-            np.sqrt(random * loudness / max(moments.loudness, TINY)),
+            np.sqrt(random * local_variance / max(moments.mean_variance, TINY)),
         ),
     }
 

@@ -35,7 +35,7 @@ class FieldStatistics:
     reference_cycles: float
 
     def plus(self, other: "FieldStatistics", fatigue: FatigueSettings | None) -> "FieldStatistics":
-        """Over both. The intervals' ends add up as the values do, as if the errors lasted."""
+        """Over both. The intervals' ends add up as the values do, as systematic errors would."""
         durations = self.duration, other.duration
         cycles = self.reference_cycles, other.reference_cycles
         total = (fatigue and fatigue.reference_cycles) or sum(cycles)

@@ -1,4 +1,4 @@
-"""Autoregressive models of one signal, to fill its gaps and to continue it past its ends."""
+"""Autoregressive models of one signal, to fill its gaps and to extend it past its ends."""
 
 from functools import lru_cache
 
@@ -82,11 +82,11 @@ def _interpolate(signal: Array, holes: Array, taps: Array) -> Array:
 
     known = signal.copy()
     known[holes] = 0
-    pull = np.convolve(known, np.convolve(taps, taps[::-1]), "same")
+    gradient = np.convolve(known, np.convolve(taps, taps[::-1]), "same")
     rows, columns = np.ogrid[:order, : 2 * order]
     corner = weight(np.minimum(rows, columns), np.maximum(rows, columns))
-    pull[:order] = corner @ known[: 2 * order]
-    pull[::-1][:order] = corner @ known[::-1][: 2 * order]
+    gradient[:order] = corner @ known[: 2 * order]
+    gradient[::-1][:order] = corner @ known[::-1][: 2 * order]
 
     width = int(np.max(np.searchsorted(holes, holes + order, "right") - np.arange(len(holes))))
     bands = np.zeros((width, len(holes)))
@@ -96,7 +96,7 @@ def _interpolate(signal: Array, holes: Array, taps: Array) -> Array:
     for ridge in (1e-13, 1e-10, 1e-7):
         bands[0] += ridge * sums[0, -1]
         try:
-            return solveh_banded(bands, -pull[holes], lower=True, check_finite=False)
+            return solveh_banded(bands, -gradient[holes], lower=True, check_finite=False)
         except LinAlgError:
             continue
     return np.zeros(len(holes))
@@ -132,7 +132,7 @@ def ends_at_rest(samples: Array) -> bool:
     return all(size < _AT_REST for size in sizes)
 
 
-def continuation(samples: Samples, count: int, *, before: bool, order: int = ORDER) -> Array:
+def extension(samples: Samples, count: int, *, before: bool, order: int = ORDER) -> Array:
     """`count` rows, in time's order, that come before or after samples of shape (N,) or (N, k)."""
     length = samples.shape[0]
     if before:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from vsense.common.errors import InputError
 from vsense.common.samples import CHUNK, Array, spans
 from vsense.common.spool import Store
-from vsense.records.autoregression import continuation
+from vsense.records.autoregression import extension
 
 _ORDER = 4
 _LONGEST_PAD = 4 * CHUNK
@@ -82,14 +82,14 @@ def passed_power(band: tuple[float, float] | None, sample_rate: float, hertz: Ar
 def filter_both_ways(signal: Store, sections: Array) -> None:
     """Filter a signal of shape (N,) in place, forwards and then backwards.
 
-    Each end is continued by prediction for as long as the filter remembers, so that a vibration
+    Each end is extended by autoregression for as long as the filter remembers, so that a vibration
     runs on with its phase where a reflection would put a kink.
     """
     from scipy.signal import sosfilt
 
     pad, at_rest = _start_up(sections.tobytes())
-    head = continuation(signal, pad, before=True, order=_PAD_ORDER)
-    tail = continuation(signal, pad, before=False, order=_PAD_ORDER)
+    head = extension(signal, pad, before=True, order=_PAD_ORDER)
+    tail = extension(signal, pad, before=False, order=_PAD_ORDER)
     chunks = list(spans(len(signal)))
 
     _, state = sosfilt(sections, head, zi=at_rest * head[0])

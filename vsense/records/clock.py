@@ -272,11 +272,11 @@ def _fit_line(stamps: TimeStamps, slots: Store | None) -> tuple[float, float]:
     return float(step), float(high - low) / 2
 
 
-def _round_rate(step: float, doubt: float) -> float:
+def _round_rate(step: float, uncertainty: float) -> float:
     """The rate with the fewest digits, in itself or its step, that the stamps allow."""
     for digits in range(9):
         for rate in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
-            if abs(1 / rate - step) <= max(doubt, 1e-11 * step):
+            if abs(1 / rate - step) <= max(uncertainty, 1e-11 * step):
                 return rate
     return 1 / step
 

@@ -151,12 +151,12 @@ def _only_noise(trace: Trace, others: Sequence[Trace], _source: str) -> str | No
     ]
     if not peers or not _is_white(trace):
         return None
-    loudest = max(peers, key=lambda peer: peer.sd() * abs(peer.factor))
-    ratio = abs(trace.sd() * trace.factor / (loudest.sd() * loudest.factor))
-    if ratio > _FAINT or _is_white(loudest):
+    strongest = max(peers, key=lambda peer: peer.sd() * abs(peer.factor))
+    ratio = abs(trace.sd() * trace.factor / (strongest.sd() * strongest.factor))
+    if ratio > _FAINT or _is_white(strongest):
         return None
     return (
-        f"it is dead, and shows only noise, {ratio:.2g} times the size of {loudest.channel.label}"
+        f"it is dead, and shows only noise, {ratio:.2g} times the size of {strongest.channel.label}"
     )
 
 

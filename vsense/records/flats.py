@@ -49,18 +49,18 @@ def _next_levels(trace: Trace, rail: float, width: float) -> list[int]:
     return counts
 
 
-def stuck_stretches(trace: Trace, witnesses: Sequence[Trace]) -> Iterator[slice]:
+def stuck_stretches(trace: Trace, proxies: Sequence[Trace]) -> Iterator[slice]:
     """Runs of one value that neither coarse quantisation nor a structure at rest explains.
 
     Either the channel froze while it moved by many levels a sample, or the run is far longer
-    than its others while the `witnesses` move as usual.
+    than its others while the `proxies`, which are other sensors, move as usual.
     """
     repeats = sum(np.count_nonzero(values[1:] == values[:-1]) for values in trace.present())
     if repeats < _SHORTEST_RUN - 1:
         return
     long_run = _LONG_RUN * trace.present_count / (trace.present_count - repeats)
-    usual = [witness.sd() for witness in witnesses]
-    for rows, index, values in trace.surroundings():
+    usual = [proxy.sd() for proxy in proxies]
+    for rows, index, values in trace.padded_chunks():
         starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
         lengths = np.diff(starts, append=len(values))
         own = (lengths >= _SHORTEST_RUN) & (index[starts] >= rows.start)
@@ -73,7 +73,7 @@ def stuck_stretches(trace: Trace, witnesses: Sequence[Trace]) -> Iterator[slice]
         for start, sure in zip(starts[suspect], frozen[suspect], strict=True):
             run = _whole_run(trace, int(index[start]), values[start])
             odd = run.stop - run.start >= long_run and _is_abrupt(trace, run)
-            if sure or (odd and _lively(witnesses, usual, run)):
+            if sure or (odd and _move_as_usual(proxies, usual, run)):
                 yield run
 
 
@@ -108,6 +108,6 @@ def _is_abrupt(trace: Trace, run: slice) -> bool:
     return any(len(np.unique(part)) > 4 for side in (before, after) for part in trace.present(side))
 
 
-def _lively(witnesses: Sequence[Trace], usual: Sequence[float], run: slice) -> bool:
-    moving = [witness.sd(run) > 0.5 * sd for witness, sd in zip(witnesses, usual, strict=True)]
+def _move_as_usual(proxies: Sequence[Trace], usual: Sequence[float], run: slice) -> bool:
+    moving = [proxy.sd(run) > 0.5 * sd for proxy, sd in zip(proxies, usual, strict=True)]
     return any(moving) and 2 * sum(moving) >= len(moving)

@@ -11,7 +11,7 @@ import numpy as np
 
 from vsense.common.samples import CHUNK, Array, Samples, read, spans
 from vsense.common.spool import allocate
-from vsense.records.autoregression import continuation
+from vsense.records.autoregression import extension
 from vsense.records.band import filter_both_ways
 from vsense.records.clock import Clock
 from vsense.records.trace import Trace
@@ -38,10 +38,10 @@ def interpolate(
     beyond = np.arange(1, _MARGIN + 1) / rate
     if first == 0:
         times = np.concatenate([times[0] - beyond[::-1], times])
-        values = np.concatenate([continuation(samples, _MARGIN, before=True), values])
+        values = np.concatenate([extension(samples, _MARGIN, before=True), values])
     if last == length:
         times = np.concatenate([times, times[-1] + beyond])
-        values = np.concatenate([values, continuation(samples, _MARGIN, before=False)])
+        values = np.concatenate([values, extension(samples, _MARGIN, before=False)])
     # Between two samples at nearly one instant, noise would make a steep slope.
     apart = np.diff(times, prepend=-np.inf) > 0.2 / rate
     spline = make_interp_spline(times[apart], values[apart], _DEGREE, check_finite=False)

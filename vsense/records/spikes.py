@@ -19,24 +19,27 @@ _GROSS = 4
 _BEYOND_ANY_IMPACT = 1000
 
 
-def find_spikes(trace: Trace, witnesses: Sequence[Trace]) -> Iterator[tuple[slice, Array]]:
-    """Chunks that hold spikes, and True at each. `witnesses` may show that a jump was real."""
-    for rows, index, values in trace.surroundings():
+def find_spikes(trace: Trace, proxies: Sequence[Trace]) -> Iterator[tuple[slice, Array]]:
+    """Chunks that hold spikes, and True at each.
+
+    The `proxies` are other channels, which may show that a jump was real.
+    """
+    for rows, index, values in trace.padded_chunks():
         sizes = _outlier_sizes(values)
         if sizes is None:
             continue
         outlying, window = sizes > 0, slice(int(index[0]), int(index[-1]) + 1)
         jumps, rest = index[outlying] - window.start, values[~outlying]
         is_input = trace.channel.role == "input"
-        real = _rings(trace, window, jumps, lasting=True)
+        real = _rings(trace, window, jumps, sustained=True)
         if not is_input:
             real &= np.abs(values[outlying] - rest.mean()) < _BEYOND_ANY_IMPACT * np.ptp(rest)
         slight = sizes[outlying] < 2
-        for witness in witnesses:
-            if is_input or witness.channel.role == "input":
-                real |= _rings(witness, window, jumps, lasting=False)
+        for proxy in proxies:
+            if is_input or proxy.channel.role == "input":
+                real |= _rings(proxy, window, jumps, sustained=False)
             elif (slight & ~real).any():
-                real |= slight & _rings(witness, window, jumps, lasting=True)
+                real |= slight & _rings(proxy, window, jumps, sustained=True)
         yield rows, np.isin(np.arange(rows.start, rows.stop), index[outlying][~real])
 
 
@@ -68,20 +71,20 @@ def _local_sd(sizes: Array) -> Array:
     return maximum_filter1d(np.quantile(blocks, _ONE_SD, axis=1), 3).repeat(_BLOCK)[: len(sizes)]
 
 
-def _rings(trace: Trace, window: slice, jumps: Array, *, lasting: bool) -> Array:
+def _rings(trace: Trace, window: slice, jumps: Array, *, sustained: bool) -> Array:
     """Whether a trace is harder to predict after each jump than before it.
 
-    With `lasting` the jump itself is left out, and most of the samples after it must show it.
+    With `sustained` the jump itself is left out, and most of the samples after it must show it.
     """
     values, hidden = trace.values[window], trace.missing(window).copy()
-    hidden[jumps] |= lasting
+    hidden[jumps] |= sustained
     if hidden.all():
         return np.zeros(len(jumps), bool)
     filled = fill_missing(values - np.median(values[~hidden]), hidden)
-    before, after = _surprises(filled, jumps, _WIDEST)
+    before, after = _prediction_errors(filled, jumps, _WIDEST)
     real = after.mean(axis=1) > 3 * before.mean(axis=1)
     usual = np.median(before, axis=1)
-    if lasting:
+    if sustained:
         real &= np.median(after, axis=1) > 2.5 * usual
     else:
         real |= after.mean(axis=1) > 20 * usual
@@ -89,16 +92,18 @@ def _rings(trace: Trace, window: slice, jumps: Array, *, lasting: bool) -> Array
     for width in (8, 64):
         if len(filled) >= _BLOCK * width:
             coarse = np.add.reduceat(filled, np.arange(0, len(filled) - width + 1, width))[:-1]
-            before, after = _surprises(coarse, np.minimum(jumps // width, len(coarse) - 1), 1)
+            before, after = _prediction_errors(
+                coarse, np.minimum(jumps // width, len(coarse) - 1), 1
+            )
             bar = np.maximum(50 * np.median(before, axis=1), 6 * before[:, -12:].max(axis=1))
             real |= after[:, :4].max(axis=1) > bar
     return real
 
 
-def _surprises(signal: Array, places: Array, lead: int) -> tuple[Array, Array]:
-    """Squared errors of prediction up to `lead` samples before each place, and from there on."""
+def _prediction_errors(signal: Array, places: Array, guard: int) -> tuple[Array, Array]:
+    """Squared errors of prediction up to `guard` samples before each place, and from there on."""
     taps = yule_walker(signal, min(ORDER, len(signal) // 16))
     errors = np.convolve(signal, taps, "valid") ** 2
     padded = np.pad(errors, (3 * _BLOCK + len(taps) - 1, _BLOCK), "median")
     around = np.lib.stride_tricks.sliding_window_view(padded, 4 * _BLOCK)[places]
-    return around[:, : 3 * _BLOCK - lead], around[:, 3 * _BLOCK - lead :]
+    return around[:, : 3 * _BLOCK - guard], around[:, 3 * _BLOCK - guard :]

@@ -56,7 +56,7 @@ class Trace:
             if len(kept := values if self.mask is None else values[~self.mask[rows]]):
                 yield kept
 
-    def surroundings(self) -> Iterator[tuple[slice, Array, Array]]:
+    def padded_chunks(self) -> Iterator[tuple[slice, Array, Array]]:
         """Each chunk, with the slots and the values that are present in and around it."""
         for rows, window, _ in _windows(len(self)):
             index, values = np.arange(window.start, window.stop), self.values[window]
@@ -112,7 +112,7 @@ class Trace:
 
 
 def _windows(length: int) -> Iterator[tuple[slice, slice, slice]]:
-    """Each chunk, the chunk with its surroundings, and the chunk's place within those."""
+    """Each chunk, the chunk with its margins, and the chunk's place within those."""
     for rows in spans(length):
         start = max(rows.start - MARGIN, 0)
         window = slice(start, min(rows.stop + MARGIN, length))

@@ -11,7 +11,7 @@ from vsense.structure.damping import Proportional
 from vsense.structure.reduction.receptance import ModalState
 from vsense.structure.reduction.ritz import RitzModel
 
-# No support is stiffer than rigid, so its flexibility levels off below zero, at this share.
+# No support is stiffer than rigid, so its flexibility saturates below zero, at this share.
 _STIFFEST = 0.1
 
 
@@ -117,7 +117,7 @@ class UncertainModel:
         parts_at, parts = self._matrices["parts", "local"]
         parts = parts * (whole * np.exp(x[parts_at]))[:, None, None]
         supports_at, supports = self._matrices["supports",]
-        supports = supports * (_levelling(x[supports_at], self._sizes)[1] / whole)[:, None, None]
+        supports = supports * (_saturation(x[supports_at], self._sizes)[1] / whole)[:, None, None]
         modal_at, weights = self._weights["frequencies"]
         is_single = np.count_nonzero(weights, axis=1) == 1
         modes, scaled = weights[is_single].argmax(1), -scales[:, None] * bent / 2
@@ -164,7 +164,7 @@ class UncertainModel:
         at, first, second = self._couplings
         unseen[first, second] = unseen[second, first] = x[at]
         at, supports = self._matrices["supports",]
-        unseen += np.tensordot(_levelling(x[at], self._sizes)[0], supports, 1)
+        unseen += np.tensordot(_saturation(x[at], self._sizes)[0], supports, 1)
         return of_parts, np.linalg.inv(of_parts * np.outer(scales, scales) + unseen / whole)
 
     def _static_rows(self, x: Array) -> Array:
@@ -207,7 +207,7 @@ class UncertainModel:
         return np.trace(self._matrices["supports",][1], axis1=1, axis2=2)
 
 
-def _levelling(x: Array, sizes: Array) -> tuple[Array, Array]:
-    """x above zero, and levelling off below it; and the slope of that."""
+def _saturation(x: Array, sizes: Array) -> tuple[Array, Array]:
+    """x above zero, and saturating below it; and the slope of that."""
     spread = 1 - np.minimum(x, 0) * sizes / _STIFFEST
     return x / spread, spread**-2
