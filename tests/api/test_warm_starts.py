@@ -47,7 +47,7 @@ def forbid(monkeypatch, module, name, error=AssertionError):
 
 def test_a_louder_record_needs_no_search_and_loses_nothing(project, sensor, monkeypatch):
     record = 3 * CHAIN.record(3, SAMPLES)
-    fresh = error(project, replace(sensor, precedents=()), record)
+    fresh = error(project, replace(sensor, warm_starts=()), record)
     forbid(monkeypatch, identify, "fit_fields")
     forbid(monkeypatch, fit, "_searched")
     assert error(project, sensor, record) < 1.05 * fresh
@@ -55,7 +55,7 @@ def test_a_louder_record_needs_no_search_and_loses_nothing(project, sensor, monk
 
 def test_they_are_stored_with_the_calibration(project, sensor, monkeypatch):
     forbid(monkeypatch, identify, "fit_fields")
-    assert prepare(project)[0].precedents == sensor.precedents != ()
+    assert prepare(project)[0].warm_starts == sensor.warm_starts != ()
 
 
 def test_the_calibrations_own_record_is_searched_as_if_it_were_alone(project, sensor, monkeypatch):

@@ -58,7 +58,7 @@ def _one_more(name, write, target=None):
         sensor, records = prepare(vsense.load_project(write(Path(folder))), force=True)
         records = dict(list(records.items())[3:])
         job = Job(sensor, vsense.Results(Path(folder) / "results"), force=True)
-        cold = replace(job, sensor=replace(sensor, precedents=()))
+        cold = replace(job, sensor=replace(sensor, warm_starts=()))
         fresh, fresh_error = _each_record(cold, records)
         own, error = _each_record(job, records)
     square, case = np.random.default_rng(0).random((1000, 1000)), f"One more record: {name}"

@@ -33,7 +33,7 @@ def test_a_right_model_is_near_the_optimum_and_its_band_holds(chain, record, tmp
     assert table.coverage.values == pytest.approx([0.95] * 3, abs=0.03)
     assert table.noise.values == pytest.approx(chain.noise_sd, rel=0.15)
     assert (table.nrmse < table.expansion_nrmse).all() and table.independent.all()
-    assert "band holds" in table.verdict
+    assert "interval holds" in table.verdict
     stored = json.loads((tmp_path / "results" / "validation.json").read_text(encoding="utf-8"))
     assert stored["records"]["one"]["sensors"]["a3"]["nrmse"] == table.nrmse.values[1]
     assert (tmp_path / "results" / "figures" / "validation.png").stat().st_size > 1000
@@ -46,7 +46,7 @@ def test_a_band_that_is_too_narrow_is_said_to_be(chain, record, tmp_path, cli):
     status, output, _ = cli("validate", tmp_path)
     stored = json.loads((tmp_path / "results" / "validation.json").read_text(encoding="utf-8"))
     entry, ideal = stored["records"]["one"]["sensors"]["a3"], optimal_nrmse(chain, record, 1)
-    assert status == 0 and "band is too narrow for" in output and entry["too_narrow"]
+    assert status == 0 and "interval is too narrow for" in output and entry["too_narrow"]
     error = np.sqrt(0.5**2 * (1 - ideal**2) + (1.5 * ideal) ** 2)
     assert entry["band_factor"] == pytest.approx(error / ideal, rel=0.15)
 
@@ -69,7 +69,7 @@ def test_scores_after_calibration_are_not_independent(chain, tmp_path):
     tables = {"estimator": {"name": "subspace"}, "calibration": {"fit": ["frequencies"]}}
     table = vsense.validate(chain.write(tmp_path, {"one": record}, **tables))
     assert not table.independent.any()
-    assert "not independent" in table.verdict and "no error band" in table.verdict
+    assert "not independent" in table.verdict and "no confidence interval" in table.verdict
 
 
 def test_the_only_static_sensor_is_scored_without_its_mean(chain, record, tmp_path):

@@ -147,7 +147,7 @@ def test_without_references_accuracy_comes_from_the_band_and_then_from_validatio
     folder = logged_project(tmp_path, 1, drop=["tip"])
     run(folder, stages=("identify", "estimate"))
     found = answers(folder)
-    assert "by the model's own band" in found.certainty
+    assert "by the model's own interval" in found.certainty
     assert not found.certainty.startswith("Sound") and "vsense validate" in found.steps
 
     record = folder / "hour0.csv"
@@ -213,7 +213,7 @@ def test_an_estimator_without_a_band_on_a_state_space_model(tmp_path):
         "simulation": {"samples": 2000, "noise_sd": {"y": 1}},
     }
     text = text_of(run(write_project(tmp_path, tables)))
-    assert "No band is drawn: the estimator “mehra”" in text
+    assert "No interval is drawn: the estimator “mehra”" in text
     assert "0.7600" in text and "In 95% interval" not in text
 
 

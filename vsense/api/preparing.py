@@ -32,14 +32,14 @@ from vsense.sensing.correction import Correction
 from vsense.sensing.field_anchors import FieldAnchors, field_anchors
 from vsense.sensing.field_model import FieldModel, field_model
 from vsense.sensing.identify import Method, Procedure, identify_record
-from vsense.sensing.learnt import Precedent, Precedents
 from vsense.sensing.setup import Setup
 from vsense.sensing.structural import StructuralSetup
+from vsense.sensing.warm_start import WarmStart, WarmStarts
 from vsense.structure.parameters.priors import KINDS
 
 # If none of the first records can be identified, the error is in the sensor's definition.
 _MOST_TRIES = 10
-_MOST_PRECEDENTS = 3
+_MOST_WARM_STARTS = 3
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -52,13 +52,13 @@ class PreparedSensor(Procedure, FitContext):
     Attributes
     ----------
     warnings : those that concern every record
-    precedents : what the calibration's records have shown, for the other records to start from
+    warm_starts : what the calibration's records have shown, for the other records to start from
     """
 
     tables: SensorTables
     field: FieldAnchors | None = None
     warnings: tuple[str, ...] = ()
-    precedents: tuple[Precedent, ...] = ()
+    warm_starts: tuple[WarmStart, ...] = ()
 
     @property
     def follows_tracking(self) -> bool:
@@ -80,11 +80,11 @@ class PreparedSensor(Procedure, FitContext):
         provenance, signals = self.provenance.plus(record.digest), record.signals
         # The calibration's own records get a whole search, whether or not others follow them.
         is_own = self.calibration and self.calibration.inputs >= set(provenance.inputs.values())
-        precedents = () if is_own else self.precedents
+        warm_starts = () if is_own else self.warm_starts
         correction = self.correction_for(record.tracked)
         with collect() as warnings:
             found = identify_and_check(
-                self.setup, signals, self.method, correction, precedents, self.field
+                self.setup, signals, self.method, correction, warm_starts, self.field
             )
         units = {c.name: c.unit for c in signals.channels if c.unit and c.role != "reference"}
         return Identified(
@@ -162,7 +162,7 @@ def prepare_sensor(
         own["field"] = tables.field.model_dump(mode="json")
     provenance = sensor.provenance.plus(**own)
     sensor = replace(sensor, provenance=provenance, field=field, warnings=tuple(warnings))
-    return replace(sensor, precedents=_precedents(sensor, records, file))
+    return replace(sensor, warm_starts=_warm_starts(sensor, records, file))
 
 
 def first_identified(
@@ -227,24 +227,24 @@ def _calibrator(
     )
 
 
-def _precedents(
+def _warm_starts(
     sensor: PreparedSensor, records: Sequence[Record], file: CalibrationFile | None
-) -> tuple[Precedent, ...]:
+) -> tuple[WarmStart, ...]:
     """They come from the calibration's records alone, so no other record changes a result."""
     calibration, key = sensor.calibration, sensor.provenance.key
     if not calibration or not file or not file.writes or not sensor.method.uses_fields:
         return ()
-    if calibration.precedents and calibration.precedents.key == key:
-        return calibration.precedents.records
+    if calibration.warm_starts and calibration.warm_starts.key == key:
+        return calibration.warm_starts.records
     if calibration.summary.with_references or len(records) <= calibration.summary.records:
         return ()
     found = []
-    for record in file.own_records(records, sensor.folder)[:_MOST_PRECEDENTS]:
+    for record in file.own_records(records, sensor.folder)[:_MOST_WARM_STARTS]:
         with suppress(VsenseError), sensor.open(record, track=sensor.follows_tracking) as opened:
             correction = sensor.correction_for(opened.tracked)
             model = identify_record(sensor.setup, opened.signals, sensor.method, correction)
-            found += [model.precedent] if model.precedent else []
-    file.add(calibration.key, Precedents(key=key, records=tuple(found)))
+            found += [model.warm_start] if model.warm_start else []
+    file.add(calibration.key, WarmStarts(key=key, records=tuple(found)))
     return tuple(found)
 
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 from vsense.common.errors import InputError, located
 from vsense.common.plain import Json
 from vsense.common.settings import parse
-from vsense.common.terms import setting
+from vsense.common.terms import for_caller, setting
 from vsense.definition.record_files import find_joined, find_records
 from vsense.definition.tables import SensorTables
 from vsense.estimators.registry import find
@@ -19,7 +19,7 @@ from vsense.records.settings import RecordSettings
 from vsense.results.estimates_file import check_names
 from vsense.sensing.discrete import discrete_setup
 from vsense.sensing.identify import Method
-from vsense.sensing.setup import Setup, naming
+from vsense.sensing.setup import Setup
 from vsense.sensing.structural import structural_setup
 from vsense.sensing.tables import Instrumentation
 from vsense.structure import StateSpaceModel
@@ -98,7 +98,7 @@ class SensorDefinition:
             assert isinstance(spec, StructureSpec)
             parts = {}
             for name, reference in (calibration.parts if calibration else {}).items():
-                with naming("calibration", f"parts.{name}"):
+                with located(for_caller(f"[calibration] parts.{name}", f"the part {name!r}")):
                     parts[name] = model.part(reference, self.folder)
             band = self.tables.records.band
             limits = [2 * band[1]] if band else []

@@ -2,7 +2,7 @@
 
 The random error is drawn, and each draw is both added and subtracted. A pair's mean shows how far
 a smoothed estimate falls short, free of the error's linear effect, and its difference shows that
-effect. The lasting errors need no draws, since every statistic is in proportion to a factor.
+effect. The systematic errors need no draws, since every statistic is in proportion to a factor.
 """
 
 import math
@@ -19,9 +19,9 @@ from vsense.sensing.posterior import Posterior
 DRAWS = 4
 # Peak and RMS cost little, so each draw serves them again at other places in the record.
 _SHIFTS = 4
-# The size of a lasting error is itself known only within a factor of about two, as from so many
+# The size of a systematic error is itself known only within a factor of about two, as from so many
 # observations. The shortfall goes with its square, and may be nothing or this much larger.
-_LASTING_DEGREES, _MORE_SHORTFALL = 5, 2.0
+_SYSTEMATIC_DEGREES, _MORE_SHORTFALL = 5, 2.0
 
 
 class IntervalTally:
@@ -39,7 +39,7 @@ class IntervalTally:
         self._mean, self._shift, self._offset_sd = (
             x[column] / size for x in (posterior.mean, posterior.shift, posterior.offset_sd)
         )
-        self._quantile = ndtri(LEVEL) if self._is_exact else stdtrit(_LASTING_DEGREES, LEVEL)
+        self._quantile = ndtri(LEVEL) if self._is_exact else stdtrit(_SYSTEMATIC_DEGREES, LEVEL)
         self._peaks, self._squares = np.zeros((2, DRAWS * _SHIFTS, 2))
         self._count, self._extreme = 0, 0.0
         reach = self._reach(self._factor_sd)
@@ -92,11 +92,11 @@ class IntervalTally:
         return math.exp(self._quantile * math.sqrt(math.log1p(relative_sd**2)))
 
     def _scaled(
-        self, plain: float, pairs: Array, lasting_sd: float, down: float = 0, up: float = 0
+        self, plain: float, pairs: Array, systematic_sd: float, down: float = 0, up: float = 0
     ) -> Interval:
-        """`lasting_sd` is the factor's effect, and `down` and `up` are those of an offset."""
+        """`systematic_sd` is the factor's effect, and `down` and `up` are those of an offset."""
         best = pairs.mean()
-        reach = self._reach(lasting_sd / best) if best else 1.0
+        reach = self._reach(systematic_sd / best) if best else 1.0
         down, up = math.hypot(best - best / reach, down), math.hypot(best * reach - best, up)
         return self._interval(plain, pairs, down, up)
 

@@ -117,8 +117,9 @@ def verdicts(records: Mapping[str, ValidatedRecord]) -> list[str]:
     sentences = [_accuracy([entry for _, entry in fair]), _coverage(fair)] if fair else []
     if noisy := _names([pair for pair in fair if (pair[1].noise_nrmse or 0) > _MOST_NOISE]):
         sentences.append(
-            f"The band allows for noise of over {_MOST_NOISE:.0%} of the RMS in {noisy}. If that "
-            "is motion that the model lacks, the virtual channels' bands hold less than these do."
+            f"The interval allows for noise of over {_MOST_NOISE:.0%} of the RMS in {noisy}. If "
+            "that is motion that the model lacks, the virtual channels' intervals hold less than "
+            "these do."
         )
     if static := [pair for pair in scored if pair[1].mean_removed]:
         is_narrow = any(entry.too_narrow for _, entry in static)
@@ -199,14 +200,14 @@ def _accuracy(entries: list[HiddenSensor]) -> str:
 def _coverage(scored: list[tuple[str, HiddenSensor]]) -> str:
     with_sd = [pair for pair in scored if pair[1].coverage is not None]
     if not with_sd:
-        return "This estimator gives no error band, so none is tested."
+        return "This estimator gives no confidence interval, so none is tested."
     least = min(entry.coverage or 0 for _, entry in with_sd)
     if not (narrow := [pair for pair in with_sd if pair[1].too_narrow]):
-        return f"The 95% error band holds: at least {least:.0%} of each sensor lies inside it."
+        return f"The 95% interval holds: at least {least:.0%} of each sensor lies inside it."
     factor = max(entry.band_factor or np.inf for _, entry in narrow)
     wider = "far wider" if factor == np.inf else f"{factor:.3g} times as wide"
     return (
-        f"The 95% error band is too narrow for {_names(narrow)}: it holds as little as "
+        f"The 95% interval is too narrow for {_names(narrow)}: it holds as little as "
         f"{least:.0%} of the samples, and would have to be {wider}. Expect the same of the "
         "virtual channels' bands."
     )

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import Literal
 
+from vsense.common.terms import setting
 from vsense.common.typed import Result
 
 Grade = Literal["good", "fair", "poor", "unknown"]
@@ -18,7 +19,7 @@ UNOBSERVABLE = 0.7
 
 _STEPS: dict[Cause, str] = {
     "noise": "Use quieter sensors, or add one nearby.",
-    "loads": "Add a sensor nearby, or name any load that `loads` still lacks.",
+    "loads": "Add a sensor nearby, or name any load that {loads} still lacks.",
     "model": "Measure there for a while, and calibrate on that campaign.",
     "not observable": "Add a sensor that sees the same motion.",
 }
@@ -131,7 +132,7 @@ def verdict_of(
         scored=scored,
         grade=max([*grades, "fair"] if steps else grades, key=GRADES.index),
         cause=cause,
-        step=steps[0] if steps else _STEPS[cause],
+        step=steps[0] if steps else _STEPS[cause].format(loads=setting("loads")),
         remarks={key: _REMARKS[key][0] for key in keys},
     )
 

@@ -20,11 +20,11 @@ from vsense.sensing.error_spectrum import error_spectrum
 from vsense.sensing.field_anchors import FieldAnchors
 from vsense.sensing.identification import Identification
 from vsense.sensing.identify import Method, identify_record
-from vsense.sensing.learnt import Precedent
 from vsense.sensing.plant import Plant
 from vsense.sensing.setup import Setup
 from vsense.sensing.static import has_mean
 from vsense.sensing.structural import derivatives
+from vsense.sensing.warm_start import WarmStart
 
 POORLY_OBSERVABLE = 0.8
 """The expected NRMSE from which an estimate says little more than zero would."""
@@ -47,14 +47,14 @@ def identify_and_check(
     signals: Signals,
     method: Method,
     correction: Correction | None = None,
-    precedents: Sequence[Precedent] = (),
+    warm_starts: Sequence[WarmStart] = (),
     field: FieldAnchors | None = None,
 ) -> Identification:
     """`identify_record` with every health check. What they find may explain a failure, too."""
     correction = method.allowed(correction)
     try:
         found = identify_record(
-            setup, signals, method, correction, precedents=precedents, field=field
+            setup, signals, method, correction, warm_starts=warm_starts, field=field
         )
     except MethodError as error:
         error.args = ("\n  ".join([str(error), *record_warnings(setup, signals, correction)]),)
@@ -146,7 +146,7 @@ def static_warnings(
         return []
     return [
         f"The static part of {_listed(static)} is not observable: no sensor sees steady loads. "
-        "Very slow ones, such as gusts, can be missed too, and the error band does not cover that."
+        "Very slow ones, such as gusts, can be missed too, and the interval does not cover that."
     ]
 
 

@@ -166,7 +166,7 @@ class Optimality:
             sentences.append(self._variance_sentence())
             if len(self.channels) > 1 and _is_far(ratio):
                 sentences.append(f"The furthest off is {name}, at {_times(math.sqrt(ratio))}.")
-            sentences.append("Do not rely on the width of its error bands.")
+            sentences.append("Do not rely on the width of its confidence interval.")
         return sentences
 
 

@@ -218,7 +218,7 @@ class Live:
             listed = ", ".join(f"{self.channels[i]!r} {sizes[i]:.2g}" for i in misfits)
             warn(
                 f"The samples before {end / found.sample_rate:.0f} s do not fit the model, "
-                "so do not rely on the error band. The errors in predicting these sensors, over "
+                "so do not rely on the intervals. The errors in predicting these sensors, over "
                 f"their expected size, are: {listed}. Check the units, or identify again."
             )
         self._fits = not len(misfits)

@@ -18,7 +18,7 @@ _STAGES = 3
 _UPDATES = 500
 # The share of a memory for which the identified record's means count at the start.
 _STORED_WEIGHT = 0.1
-# A mean over fewer periods of the lowest mode is so far off that the error band would be wrong.
+# A mean over fewer periods of the lowest mode is so far off that the interval would be wrong.
 _LEARNING_PERIODS = 5
 
 
@@ -119,8 +119,8 @@ class Levels:
         # In pieces over which the product of 1 - gain cannot underflow.
         for rows in spans(len(data), int(30 * self._memory)):
             kept = (1 - gains[rows]).cumprod(0)
-            news = np.where(gains[rows] > 0, gains[rows] * (data[rows] - mean), 0)
-            means[rows] = mean + kept * (news / kept).cumsum(0)
+            steps = np.where(gains[rows] > 0, gains[rows] * (data[rows] - mean), 0)
+            means[rows] = mean + kept * (steps / kept).cumsum(0)
             mean = means[rows][-1]
         return means
 

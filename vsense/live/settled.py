@@ -113,27 +113,27 @@ class _Refiner:
         count, self._virtual, self._width = refinement.taps.shape
         targets, r = len(stream.steady_variances), refinement.sensors
         self._taps, self._running = stream.flat_taps, memory.running
-        self._news = np.concatenate((memory.news.ravel(), np.empty(steps * self._width)))
+        self._whitened = np.concatenate((memory.whitened.ravel(), np.empty(steps * self._width)))
         self._first, self._end = 0, (count - 1) * self._width
-        self._witnesses = np.r_[: self._virtual, targets : targets + r]
+        self._proxies = np.r_[: self._virtual, targets : targets + r]
         self._variances = stream.sd(stream.steady_variances, np.zeros(1)) ** 2
 
     def corrected(self, values: Array, innovation: Array, data: Array) -> Array:
         """The targets with their corrections, and then the innovations."""
         r, end = len(innovation), self._end + self._width
-        self._news[self._end : end] = data
-        self._news[self._end : self._end + r] = innovation
+        self._whitened[self._end : end] = data
+        self._whitened[self._end : self._end + r] = innovation
         values = np.concatenate((values, innovation))
-        values[: self._virtual] += self._taps.dot(self._news[self._first : end])
+        values[: self._virtual] += self._taps.dot(self._whitened[self._first : end])
         self._first, self._end = self._first + self._width, end
         return values
 
     def sd(self, passed: Array, further: Array) -> Array:
         """Of the targets, from what `corrected` gave once it is in the band."""
-        self._running = self._refinement.stepped(self._running, passed[self._witnesses])
+        self._running = self._refinement.stepped(self._running, passed[self._proxies])
         self._variances[: self._virtual] = self._refinement.variances(self._running)
         return np.sqrt(self._variances + further)
 
     def kept_in(self, memory: Memory) -> Memory:
-        news = self._news[self._first : self._end].reshape(-1, self._width)
-        return replace(memory, news=news.copy(), running=self._running)
+        whitened = self._whitened[self._first : self._end].reshape(-1, self._width)
+        return replace(memory, whitened=whitened.copy(), running=self._running)

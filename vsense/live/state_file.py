@@ -20,7 +20,15 @@ from vsense.results.netcdf import write_plain
 from vsense.results.storage import Staging
 
 LIVE_FORMAT = 2
-_OWN_ARRAYS = ("ready", "static", "ringing", "transient_variance", "news", "running", "unchecked")
+_OWN_ARRAYS = (
+    "ready",
+    "static",
+    "ringing",
+    "transient_variance",
+    "whitened",
+    "running",
+    "unchecked",
+)
 
 
 def write(path: Path, identified: xr.Dataset, options: Json, memory: Memory) -> None:

@@ -29,7 +29,7 @@ class Memory:
     ready : (rows, 2, targets), the values and variances that wait only for the lag to pass
     static : (rows, 2, targets), the static part of the samples that have not been given out
     ringing, transient_variance : the band-pass filter's state, and the variance it carries
-    news, running : the last rows and the running means of a `CausalRefinement`, if there is one
+    whitened, running : the last rows and the running means of a `CausalRefinement`, if there is one
     unchecked : (rows, channels), the samples without their levels since the last check
     """
 
@@ -40,7 +40,7 @@ class Memory:
     static: Array
     ringing: Array
     transient_variance: Array
-    news: Array
+    whitened: Array
     running: Array
     unchecked: Array
 
@@ -119,18 +119,18 @@ class Stream:
         """A stored memory. Round-off on another machine may have ended the taps elsewhere."""
         if not self.refinement:
             return memory
-        rows = np.vstack([self.refinement.start()[0], memory.news])
-        return replace(memory, news=rows[len(memory.news) :])
+        rows = np.vstack([self.refinement.start()[0], memory.whitened])
+        return replace(memory, whitened=rows[len(memory.whitened) :])
 
     def advance(self, memory: Memory, data: Array) -> tuple[Memory, Array, Array]:
         """For one or more samples [y, u], the next memory and the values and sds that are due."""
         first, stride = memory.count, self._stride
         tracked, levels, static = self.levels.advance(memory.tracked, data, first)
         data, windows, ready = data - levels, list(memory.windows), np.empty_like(static)
-        news, missing = data[:, :0], np.zeros(len(data))
+        whitened, missing = data[:, :0], np.zeros(len(data))
         if self.refinement:
             belief = Belief(windows[0].state, windows[0].excess)
-            news, missing, _ = self.refinement.news(data, belief)
+            whitened, missing, _ = self.refinement.news(data, belief)
         for offset in range(min(stride, len(data))):
             phase, rows = (first + offset) % stride, slice(offset, None, stride)
             windows[phase], ready[rows, 0], ready[rows, 1] = self._filter(
@@ -141,7 +141,7 @@ class Stream:
         memory = replace(memory, count=first + len(data), tracked=tracked, windows=tuple(windows))
         memory = replace(memory, unchecked=np.vstack([memory.unchecked, data]))
         memory = replace(memory, ready=ready, static=static)
-        return self._give(memory, len(static) - self.lag, news, missing)
+        return self._give(memory, len(static) - self.lag, whitened, missing)
 
     def remaining(self, memory: Memory) -> tuple[Array, Array]:
         """The values and sds of the samples that are not yet due, from all samples so far."""
@@ -151,7 +151,7 @@ class Stream:
             window = memory.windows[(count + offset) % stride]
             waiting[offset::stride] = np.stack(self._smoother.waiting(window), 1)
         ready = np.vstack([memory.ready, waiting[max(len(waiting) - count, 0) :]])
-        unseen = np.zeros((self.lag, memory.news.shape[-1])), np.ones(self.lag)
+        unseen = np.zeros((self.lag, memory.whitened.shape[-1])), np.ones(self.lag)
         return self._give(replace(memory, ready=ready), len(ready), *unseen)[1:]
 
     def due_for_check(self, memory: Memory) -> tuple[Memory, Array | None]:
@@ -188,11 +188,11 @@ class Stream:
         return self._smoother.start(found.after), found.values, found.variances
 
     def _give(
-        self, memory: Memory, count: int, news: Array, missing: Array
+        self, memory: Memory, count: int, whitened: Array, missing: Array
     ) -> tuple[Memory, Array, Array]:
         """Take out the first `count` estimates, refined, with their band and their static part.
 
-        `news` and `missing` are the refinement's, of the samples whose arrival has made them due.
+        `whitened` and `missing` are the refinement's, of the samples that have made them due.
         """
         count, refinement = max(count, 0), self.refinement
         values, variances = memory.ready[:count].swapaxes(0, 1)
@@ -200,12 +200,13 @@ class Stream:
         memory = replace(
             memory, ready=memory.ready[count:].copy(), static=memory.static[count:].copy()
         )
-        q, targets, due = len(self._found.virtual), values.shape[1], slice(len(news) - count, None)
-        if refinement and len(news):
-            added, earlier = refinement.corrections(memory.news, news)
-            memory = replace(memory, news=earlier.copy())
-            # The innovations go through the band filter too, to tell the loudness inside it.
-            values = np.hstack([values, news[due, : refinement.sensors]])
+        q, targets = len(self._found.virtual), values.shape[1]
+        due = slice(len(whitened) - count, None)
+        if refinement and len(whitened):
+            added, earlier = refinement.corrections(memory.whitened, whitened)
+            memory = replace(memory, whitened=earlier.copy())
+            # The innovations go through the band filter too, to tell the local variance inside it.
+            values = np.hstack([values, whitened[due, : refinement.sensors]])
             values[:, :q] += added[due]
         if self._found.band and values.size:
             from scipy.signal import sosfilt
@@ -218,8 +219,8 @@ class Stream:
             memory = replace(memory, ringing=ringing, transient_variance=transient_variance[-1])
         sd = self.sd(variances, mean_variances)
         if refinement and count:
-            witnesses = np.hstack([values[:, :q], values[:, targets:]])
-            running = refinement.running(memory.running, witnesses, missing[due])
+            proxies = np.hstack([values[:, :q], values[:, targets:]])
+            running = refinement.running(memory.running, proxies, missing[due])
             passing = (variances - self.steady_variances).clip(0) + mean_variances
             sd[:, :q] = np.sqrt(refinement.variances(running) + passing[:, :q])
             memory = replace(memory, running=running[-1])

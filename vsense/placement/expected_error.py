@@ -36,9 +36,9 @@ class Scenario:
         """The mean of `shares` if each channel in turn joins the sensors, (c,)."""
         whitened = self._whitened(sensors, slice(None))
         seen = whitened[:, :, self.targets]
-        news = self._measured - _squares(whitened).sum(1)
+        innovation = self._measured - _squares(whitened).sum(1)
         crossed = _squares(self._of_targets - seen.conj().mT @ whitened)
-        gains = (self._weights[:, None] @ crossed)[:, 0] / np.maximum(news, self._least)
+        gains = (self._weights[:, None] @ crossed)[:, 0] / np.maximum(innovation, self._least)
         return self._left(seen).mean() - gains.sum(0) / len(self.targets)
 
     def _left(self, seen: Array) -> Array:

@@ -151,7 +151,7 @@ def plot_coverage(axis: Axes, validation: Scored) -> None:
 
 
 def validation_figure(validation: Scored) -> Figure:
-    """The hidden sensors' errors and, where there is a band, its coverage."""
+    """The hidden sensors' errors and, where there is an interval, its coverage."""
     data = _validation(validation)
     plots = [plot_validation, plot_coverage][: 1 + bool(data["coverage"].notnull().any())]
     figure, axes = new_figure(1, len(plots), height=_height(1.6 * data.sizes["sensor"] + 1))

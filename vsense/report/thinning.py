@@ -23,7 +23,7 @@ def thin(time: Samples, values: Samples) -> tuple[Array, Array]:
 
 
 def thin_band(time: Samples, centre: Samples, half_width: Samples) -> tuple[Array, Array, Array]:
-    """Times, and a lower and an upper edge that enclose the band in each run of rows."""
+    """Times, and a lower and an upper edge that enclose the interval in each run of rows."""
     times, lows, highs = [], [], []
     for rows, size in _chunks(centre.shape[0]):
         middle, half = read(centre, rows), read(half_width, rows)

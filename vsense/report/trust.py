@@ -43,7 +43,7 @@ def concerns(stored: StoredRun, channels: list[Accuracy]) -> list[Concern]:
         *_errors(stored, channels),
         *_evidence(stored, channels),
         *_fatigue(stored),
-        *_bands(stored, channels),
+        *_intervals(stored, channels),
         *_tuning(stored, indirect),
         *_unlike(stored, indirect),
         *_faults(stored),
@@ -126,7 +126,7 @@ def _fatigue(stored: StoredRun) -> Iterator[Concern]:
         yield Concern(Level.CARE, reason, model_remedy(stored))
 
 
-def _bands(stored: StoredRun, channels: list[Accuracy]) -> Iterator[Concern]:
+def _intervals(stored: StoredRun, channels: list[Accuracy]) -> Iterator[Concern]:
     narrow = [c for c in channels if c.coverage is not None and c.coverage < _LEAST_COVERAGE]
     hidden = [entry for entry in hidden_errors(stored) if entry.too_narrow]
     if narrow:
@@ -141,9 +141,9 @@ def _bands(stored: StoredRun, channels: list[Accuracy]) -> Iterator[Concern]:
     yield Concern(
         Level.CARE,
         f"The 95% interval is too narrow for {names}: it holds {spread(shares)} of the samples.",
-        f"Allow for errors up to {number(factor, 2)} times the band."
+        f"Allow for errors up to {number(factor, 2)} times the interval."
         if factor < float("inf")
-        else "Do not use the band.",
+        else "Do not use the interval.",
     )
 
 

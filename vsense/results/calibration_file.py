@@ -12,7 +12,7 @@ from vsense.calibration.campaign import Campaign
 from vsense.calibration.summary import CalibrationSummary
 from vsense.calibration.updating import Update
 from vsense.common.plain import Json, to_json
-from vsense.sensing.learnt import Precedents
+from vsense.sensing.warm_start import WarmStarts
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Calibrated:
     update : None in a calibration of version 0.1, which has to be made again to be applied
     seen : the hashes of the records whose references it has used
     inputs : the hashes of the files and records that it was made from
-    precedents : what its records have shown of the loads, if later records have asked for that
+    warm_starts : what its records have shown of the loads, if later records have asked for that
     """
 
     update: Update | None
@@ -33,7 +33,7 @@ class Calibrated:
     warnings: tuple[str, ...] = ()
     seen: frozenset[str] = frozenset()
     inputs: frozenset[str] = frozenset()
-    precedents: Precedents | None = None
+    warm_starts: WarmStarts | None = None
 
     def dataset(self, attributes: Json) -> xr.Dataset:
         own = {
@@ -76,11 +76,11 @@ class Calibrated:
         summary = CalibrationSummary.read(json.loads(attributes["summary"]), "the calibration")
         update = _update(dataset) if "update" in attributes else None
         warnings = tuple(json.loads(attributes["warnings"]))
-        inputs, precedents = frozenset(json.loads(attributes.get("inputs", "{}")).values()), None
+        inputs, warm_starts = frozenset(json.loads(attributes.get("inputs", "{}")).values()), None
         # They can be found again, so those of another version do no harm.
         with suppress(KeyError, ValueError):
-            precedents = Precedents.model_validate_json(attributes["precedents"])
-        return cls(update, summary, attributes["key"], warnings, seen, inputs, precedents)
+            warm_starts = WarmStarts.model_validate_json(attributes["precedents"])
+        return cls(update, summary, attributes["key"], warnings, seen, inputs, warm_starts)
 
 
 def _update(dataset: xr.Dataset) -> Update:

@@ -26,7 +26,7 @@ from vsense.results.identified_file import Identified
 from vsense.results.provenance import RESULT_FORMAT, Provenance, hashes, relative
 from vsense.results.storage import Staging
 from vsense.results.summaries import RecordDetails, RecordSummary, RunSummary
-from vsense.sensing.learnt import Precedents
+from vsense.sensing.warm_start import WarmStarts
 
 _KINDS = ("details", "estimates", "identified", "loads", "references", "spectra", "field")
 # A file that is younger could be written again within the same tick of a coarse clock.
@@ -146,10 +146,10 @@ class CalibrationFile:
                     found.append(record)
         return found
 
-    def add(self, key: str, precedents: Precedents) -> None:
-        """Keep the precedents with the calibration of that key."""
+    def add(self, key: str, warm_starts: WarmStarts) -> None:
+        """Keep the warm starts with the calibration of that key."""
         if self.writes and (dataset := replace(self, reads=True).load(key)) is not None:
-            self.save(dataset.assign_attrs(precedents=precedents.model_dump_json()))
+            self.save(dataset.assign_attrs(precedents=warm_starts.model_dump_json()))
 
     def save(self, dataset: xr.Dataset) -> None:
         if self.writes:

@@ -15,8 +15,8 @@ from vsense.kalman import KalmanFilter, System
 from vsense.kalman.system import covariance_root
 from vsense.records import Channel, Signals
 from vsense.records.band import passed_power
-from vsense.sensing.learnt import Precedent
 from vsense.sensing.static import Static
+from vsense.sensing.warm_start import WarmStart
 from vsense.sensing.whole_field import WholeField
 from vsense.sensing.wiener import WienerFilter
 
@@ -50,7 +50,7 @@ class Identification:
     out_of_band : (3, targets), for each mode the error variance that lies outside the band
     allowance : (targets,), the error variance that is added because the model is wrong
     wiener : the smoother of the virtual channels under load fields, and its error
-    precedent : what whole searches have found, for other records to start from; never stored
+    warm_start : what whole searches have found, for other records to start from; never stored
     field : the same for every place of the structure, if that is asked for
     """
 
@@ -74,7 +74,7 @@ class Identification:
     sources: tuple[Source, ...] = ()
     history: History | None = None
     wiener: WienerFilter | None = None
-    precedent: Precedent | None = None
+    warm_start: WarmStart | None = None
     field: WholeField | None = None
 
     @property

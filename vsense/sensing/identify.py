@@ -21,7 +21,6 @@ from vsense.sensing.correction import Correction
 from vsense.sensing.error_band import out_of_band
 from vsense.sensing.field_anchors import FieldAnchors
 from vsense.sensing.identification import Identification, Source
-from vsense.sensing.learnt import Precedent
 from vsense.sensing.levels import operating_point
 from vsense.sensing.pieces import overlapping
 from vsense.sensing.refilling import refilled
@@ -30,6 +29,7 @@ from vsense.sensing.scaling import ScaledProblem, scale_problem
 from vsense.sensing.setup import Setup
 from vsense.sensing.static import static_model
 from vsense.sensing.structural import StructuralSetup
+from vsense.sensing.warm_start import WarmStart
 from vsense.sensing.whole_field import whole_field
 
 _MOST_LOADS = 6
@@ -73,7 +73,7 @@ def identify_record(
     correction: Correction | None = None,
     hidden: Sequence[str] = (),
     rows: range | None = None,
-    precedents: Sequence[Precedent] = (),
+    warm_starts: Sequence[WarmStart] = (),
     field: FieldAnchors | None = None,
 ) -> Identification:
     """Identify the noise from a record's sensors and inputs.
@@ -82,7 +82,7 @@ def identify_record(
     ----------
     hidden : sensors to leave out. They are estimated in place of the virtual channels.
     rows : the part of the record to use; by default all
-    precedents : what earlier records have shown, for the searches on a whole record to start from
+    warm_starts : what earlier records have shown, for the searches on a whole record to start from
     field : where the whole field is wanted
     """
     keep_heap()
@@ -103,7 +103,7 @@ def identify_record(
     names, fit = [c.name for c in sensors], None
     if correction and method.uses_fields and virtual:
         problem = replace(problem, budget=_BUDGET)
-        if followed := follow_fields(correction, signals, names, precedents):
+        if followed := follow_fields(correction, signals, names, warm_starts):
             fit, problem = (
                 followed[0],
                 replace(problem, prior=followed[1].noise.for_problem(problem)),
@@ -157,7 +157,7 @@ def identify_record(
     if not refines:
         return found
     if is_searched and isinstance(noise, Sources):
-        found = replace(found, precedent=Precedent.of(noise, problem, fit))
+        found = replace(found, warm_start=WarmStart.of(noise, problem, fit))
     fields = field_filter(fit, correction, signals, [c.name for c in virtual])
     # A campaign has corrected the fields' estimate as it is.
     return found.with_wiener(fields if correction.campaign else averaged(fields, fit, found))

@@ -20,7 +20,7 @@ from vsense.noise.field_search import (
 )
 from vsense.records import Signals
 from vsense.sensing.correction import Correction
-from vsense.sensing.learnt import Precedent
+from vsense.sensing.warm_start import WarmStart
 from vsense.sensing.wiener import WienerFilter
 from vsense.sensing.wiener_design import wiener_filter
 
@@ -50,20 +50,20 @@ def follow_fields(
     correction: Correction,
     signals: Signals,
     sensors: Sequence[str],
-    precedents: Sequence[Precedent],
-) -> tuple[RecordFit, Precedent] | None:
+    warm_starts: Sequence[WarmStart],
+) -> tuple[RecordFit, WarmStart] | None:
     """The same from the nearest of some earlier records, and that one. None if it does not fit."""
     fields = correction.fields
     # Each vehicle has its own speed, which a descent would not find.
-    if not precedents or not correction.between or any(f.moves for f in fields.loading.fields):
+    if not warm_starts or not correction.between or any(f.moves for f in fields.loading.fields):
         return None
     seen = fields.observe(signals, sensors, correction.between)
     with suppress(np.linalg.LinAlgError):
-        starts = [first_fit(seen, correction.state, precedents[0].spectra)]
+        starts = [first_fit(seen, correction.state, warm_starts[0].spectra)]
         spectral = starts[0].record.spectral
-        starts += [starts[0].at(spectral.parameters(other.spectra)) for other in precedents[1:]]
+        starts += [starts[0].at(spectral.parameters(other.spectra)) for other in warm_starts[1:]]
         number = int(np.argmin([_shape_misfit(start) for start in starts]))
-        fit, nearest = levelled(starts[number]) if number else starts[0], precedents[number]
+        fit, nearest = levelled(starts[number]) if number else starts[0], warm_starts[number]
         fit = descend_spectra(tempered(levelled(rebinned(seen, fit, FINE))), 10, _SETTLED)
         if fit.scatter.mean() < _ALIKE * nearest.scatter:
             return fit, nearest

@@ -33,17 +33,17 @@ def draw_study(study: xr.Dataset) -> dict[str, Figure]:
 
 def _monte_carlo(study: xr.Dataset) -> Figure:
     figure, (errors, ratios) = new_figure(1, 2, height=3.6)
-    nrmse, looks = study["nrmse"].values, _looks(study)
+    nrmse, styles = study["nrmse"].values, _styles(study)
     edges = _edges(nrmse)
     for (label, look), values, ratio in zip(
-        looks.items(), nrmse, study["ratio"].values, strict=True
+        styles.items(), nrmse, study["ratio"].values, strict=True
     ):
         kept, refused = np.isfinite(values), int(study["refusals"].sel(estimator=label))
         name = literal(label) + f" ({refused} refused)" * bool(refused)
         errors.stairs(_counts(values, edges), edges, label=name, linewidth=1.2, **look)
         if label != TRUE and kept.any():
             ratios.ecdf(ratio[kept], linewidth=1.4, **look)
-    ratios.axvline(1, linewidth=1.0, **looks[TRUE])
+    ratios.axvline(1, linewidth=1.0, **styles[TRUE])
     errors.set(xlabel=_error_label(study, nrmse, edges), ylabel="records")
     ratios.set(xlabel="error over that with the true covariances", ylabel="share of records below")
     for axis in (errors, ratios):
@@ -59,7 +59,7 @@ def _hypercubes(study: xr.Dataset) -> Figure:
         values = study["sample_nrmse"].sel(centre=centre).values
         edges = _edges(values[None], marks)
         axis.stairs(_counts(values, edges), edges, fill=True, color="#C4C4C4", label="samples")
-        for (label, look), mark in zip(_looks(study).items(), marks, strict=True):
+        for (label, look), mark in zip(_styles(study).items(), marks, strict=True):
             if np.isfinite(mark):
                 axis.axvline(mark, label=f"{literal(label)}: {mark:.4g}", linewidth=1.3, **look)
         axis.set(xlabel=_error_label(study, values, edges), ylabel="samples")
@@ -136,11 +136,11 @@ def _loop_histories(study: xr.Dataset) -> Figure:
     return figure
 
 
-def _looks(study: xr.Dataset) -> dict[str, dict]:
+def _styles(study: xr.Dataset) -> dict[str, dict]:
     """Dashes differ as well as colours, because good estimators lie on top of one another."""
     others = zip(study["estimator"].values[1:], cycle(_COLOURS), cycle(_DASHES), strict=False)
-    looks = {str(label): {"color": colour, "linestyle": dash} for label, colour, dash in others}
-    return {TRUE: {"color": style.REFERENCE, "linestyle": "-"}, **looks}
+    styles = {str(label): {"color": colour, "linestyle": dash} for label, colour, dash in others}
+    return {TRUE: {"color": style.REFERENCE, "linestyle": "-"}, **styles}
 
 
 def _edges(groups: Array, marks: Array | None = None) -> Array:

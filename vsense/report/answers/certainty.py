@@ -39,10 +39,10 @@ def certainty(stored: StoredRun) -> Answer:
     return Answer("How sure is that?", headline, shown, level.name.lower(), "Accuracy", more)
 
 
-def no_band(stored: StoredRun) -> str:
-    """Why an estimate has no band."""
+def no_interval(stored: StoredRun) -> str:
+    """Why an estimate has no interval."""
     return (
-        f"No band is drawn: the estimator “{stored.summary.estimator}” finds a filter, but not "
+        f"No interval is drawn: the estimator “{stored.summary.estimator}” finds a filter, but not "
         "the true size of its error."
     )
 
@@ -79,19 +79,19 @@ def _evidence(stored: StoredRun, channels: list[Accuracy]) -> tuple[str, list[st
         size = spread(channel.expected or 0 for channel in banded)
         text = (
             f"With no reference for {listed(channel.name for channel in banded)}, the model's own "
-            f"band gives {size}. A model that is wrong makes the true error larger."
+            f"interval gives {size}. A model that is wrong makes the true error larger."
         )
-        findings.append((f"Error {size}, by the model's own band", text))
+        findings.append((f"Error {size}, by the model's own interval", text))
     points = [text for _, text in findings]
     if findings:
         points.append("An error is the RMS of the difference, over the RMS of the signal.")
         if shares := [c.of_vibration for c in channels if c.of_vibration is not None]:
             points[-1] += f" Where a large mean is left out of that, it is {spread(shares)}."
     elif channels:
-        points.append("There is no reference, no validation and no band to judge by.")
+        points.append("There is no reference, no validation and no interval to judge by.")
     else:
         points.append("There is no virtual channel, so there is nothing to score.")
     if channels and all(channel.sd is None for channel in channels):
-        points.append(no_band(stored))
+        points.append(no_interval(stored))
     unknown = "The error is not known" if channels else "Nothing to score"
     return findings[0][0] if findings else unknown, points

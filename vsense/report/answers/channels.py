@@ -13,7 +13,7 @@ def channel_table(stored: StoredRun) -> PageTable:
         entries = stored.channels[channel.name]
         basis = "reference" if channel.independent else "reference, not independent"
         if not channel.scored:
-            basis = "nothing" if channel.expected is None else "model's own band"
+            basis = "nothing" if channel.expected is None else "model's own interval"
         total = fatigue.get(channel.name, FatigueFigures())
         figures = (
             min(entry.min for entry in entries),

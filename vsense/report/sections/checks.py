@@ -128,7 +128,7 @@ def _staleness(judgement: Judgement, command: str) -> list[Block]:
 def _remarks(entry: HiddenSensor) -> str:
     remarks = {
         f"failed: {entry.failure}": entry.failure,
-        "band too narrow": entry.too_narrow,
+        "interval too narrow": entry.too_narrow,
         "without its mean": entry.mean_removed,
         "not independent": not entry.independent,
     }

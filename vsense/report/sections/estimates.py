@@ -1,4 +1,4 @@
-"""Each estimate with its band and reference: whole, zoomed, and as a spectrum."""
+"""Each estimate with its interval and reference: whole, zoomed, and as a spectrum."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from vsense.common.samples import Samples, read, spans
 from vsense.diagnostics.channel_summary import ChannelSummary
 from vsense.report.accuracy import relative_error
-from vsense.report.answers.certainty import no_band
+from vsense.report.answers.certainty import no_interval
 from vsense.report.axis_marks import title
 from vsense.report.blocks import Block, Chart, Gallery, Notice, Text
 from vsense.report.choice import MOST_ESTIMATES
@@ -32,7 +32,7 @@ def introduction(stored: StoredRun) -> list[Block]:
         )
     ]
     if not any(entries[0].sd is not None for entries in stored.channels.values()):
-        blocks.append(Notice(no_band(stored)))
+        blocks.append(Notice(no_interval(stored)))
     if len(stored.channels) > MOST_ESTIMATES:
         blocks.append(Text(f"Only the {MOST_ESTIMATES} least accurate channels are drawn."))
     return blocks
@@ -70,7 +70,7 @@ def _scores(entry: ChannelSummary, unit: str) -> str:
         return "There is no reference to score it." + expected * (entry.sd is not None)
     text = f"RMS error {number(entry.rmse)}{unit}, or {percent(entry.nrmse)}"
     if entry.coverage is not None:
-        text += f"; {percent(entry.coverage)} of the reference lies inside the band"
+        text += f"; {percent(entry.coverage)} of the reference lies inside the interval"
     return text + ("." if entry.independent else ". The reference is not independent.")
 
 

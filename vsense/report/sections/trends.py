@@ -60,7 +60,7 @@ def trends(stored: StoredRun, gallery: Gallery) -> list[Block]:
         "accuracy": (
             quality,
             "Accuracy in each record: the error against the reference or, without one, by the "
-            "model's own band, and the share of the innovations' variance that a better filter "
+            "model's own interval, and the share of the innovations' variance that a better filter "
             "could still predict.",
         ),
         "loads": (

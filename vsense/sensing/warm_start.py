@@ -59,7 +59,7 @@ class LearntNoise(Settings):
         return Sources(components, smooth=self.smooth, diagnostics={"dispersion": self.dispersion})
 
 
-class Precedent(Settings):
+class WarmStart(Settings):
     """What the searches have found on one record, for those on later ones to start from.
 
     Attributes
@@ -73,7 +73,7 @@ class Precedent(Settings):
     scatter: float
 
     @classmethod
-    def of(cls, sources: Sources, problem: Problem, fit: RecordFit) -> "Precedent":
+    def of(cls, sources: Sources, problem: Problem, fit: RecordFit) -> "WarmStart":
         spectra = fit.record.spectral.spectra(fit.x)
         return cls(
             noise=LearntNoise.of(sources, problem),
@@ -86,8 +86,8 @@ class Precedent(Settings):
         return {name: LogSpectrum(*np.array(pair)) for name, pair in self.fields.items()}
 
 
-class Precedents(Settings):
+class WarmStarts(Settings):
     """Those of a calibration's records, and the key of the settings that they were found with."""
 
     key: str
-    records: tuple[Precedent, ...]
+    records: tuple[WarmStart, ...]
