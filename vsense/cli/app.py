@@ -6,12 +6,30 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from vsense.common.messages import explained
 from vsense.common.notices import VsenseWarning
 from vsense.common.version import __version__
 
+_ORDER_OF_WORK = (
+    "init", "inspect", "check", "simulate", "place",
+    "run", "identify", "estimate", "report",
+    "validate", "compare", "study", "estimators",
+)  # fmt: skip
+
+
+class _OrderedCommands(TyperGroup):
+    """Lists the commands in the order of a user's work, whichever module is imported first."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        names = sorted(self.commands, key=_ORDER_OF_WORK.index)
+        self.commands = {name: self.commands[name] for name in names}
+
+
 app = typer.Typer(
+    cls=_OrderedCommands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
