@@ -4,7 +4,6 @@ import re
 import shlex
 import shutil
 import tomllib
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -72,9 +71,9 @@ def test_links_and_tables_are_sound(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
-def test_every_released_name_is_public_and_in_the_reference():
+def test_every_released_module_is_in_the_reference():
     reference = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
-    for line in (ROOT / "tests/released_names.txt").read_text(encoding="utf-8").split():
-        module, _, name = line.rpartition(".")
-        assert name in import_module(module).__all__ and hasattr(import_module(module), name)
-        assert f"<!-- generated: module {module} -->" in reference
+    listing = (ROOT / "tests/stored/released.txt").read_text(encoding="utf-8")
+    owners = set(re.findall(r"^python ([a-z_.]+)\.\w+:", listing, re.M))
+    assert {"vsense", "vsense.estimators.conformance"} <= owners
+    assert owners <= set(re.findall(r"<!-- generated: module (\S+) -->", reference))

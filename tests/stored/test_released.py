@@ -1,64 +1,68 @@
-"""Every name, command and flag that has been released is still there."""
+"""Every name, argument, command, flag, key and hook that has been released is still there."""
 
-from importlib import import_module
+import inspect
 
 import pytest
-import typer.main
 
-from vsense.cli.app import app
-
-NAMES = {
-    "vsense": (
-        "run Results identify estimate simulate init load_project list_estimators read_record "
-        "check validate compare study Live VsenseError InputError MethodError RecordsFailed "
-        "VsenseWarning __version__"
-    ),
-    "vsense.kalman": (
-        "System KalmanFilter Targets Estimate Belief solve_riccati solve_lyapunov "
-        "spectral_radius square_root_filter FilterHistory simulation_bounds Bounds "
-        "solve_regulator Regulator close_loop ClosedLoop"
-    ),
-    "vsense.analysis": (
-        "score optimality_tests Optimality rainflow Fatigue FatigueSettings total_fatigue"
-    ),
-    "vsense.report": (
-        "plot_estimate plot_spectra plot_errors plot_whiteness plot_rainflow plot_trend "
-        "plot_comparison plot_validation plot_coverage export_csv write_report"
-    ),
-    "vsense.estimators": (
-        "Estimator Options Problem hookimpl filter_of NoiseModel Sources Component Shape "
-        "Covariances History Gain InputError MethodError warn"
-    ),
-    "vsense.estimators.conformance": ("Conformance"),
-    "vsense.fitting": ("fit_noise"),
-    "vsense.records.readers": ("read_record ReadHints hookimpl"),
-}
-FLAGS = {
-    "": "version debug",
-    "init": "example",
-    "check": "out estimator json",
-    "simulate": "out json",
-    "run": "out estimator mode identified force csv jobs scheduler json",
-    "identify": "out estimator force jobs scheduler json",
-    "estimate": "out estimator mode identified force csv jobs scheduler json",
-    "report": "out csv json",
-    "compare": "out record estimator mode json",
-    "validate": "out record estimator mode json",
-    "study": "out estimator size mode seed spread jobs scheduler json",
-    "estimators": "json",
-}
+from tests.released_interface import (
+    LISTING,
+    argument_entries,
+    breaks,
+    merged,
+    present_interface,
+    read_listing,
+    value_entries,
+)
 
 
-@pytest.mark.parametrize("module", NAMES)
-def test_names(module):
-    assert [
-        name for name in NAMES[module].split() if not hasattr(import_module(module), name)
-    ] == []
+def test_nothing_that_was_released_is_gone_or_changed():
+    released = read_listing(LISTING.read_text(encoding="utf-8"))
+    assert {name.split()[0] for name in released} == {"python", "command", "key", "hook"}
+    found = breaks(released, present_interface(released))
+    assert not found, "\n".join(found)
 
 
-@pytest.mark.parametrize("name", FLAGS)
-def test_commands_and_flags(name):
-    group = typer.main.get_command(app)
-    command = group.commands[name] if name else group
-    flags = {flag for parameter in command.params for flag in parameter.opts}
-    assert {f"--{flag}" for flag in FLAGS[name].split()} <= flags
+def described(function):
+    return merged(
+        [("f", ["function"]), *argument_entries("f", inspect.signature(function).parameters)]
+    )
+
+
+@pytest.mark.parametrize(
+    ("later", "broken"),
+    [
+        (lambda a, b=1, *, c=2: None, []),
+        (lambda a, b=1, d=0, *, c=2, e=0: None, []),
+        (lambda a=0, b=1, c=2: None, []),
+        (lambda a, b=1: None, ["c"]),
+        (lambda a, b=5, *, c=2: None, ["b"]),
+        (lambda a, b, *, c=2: None, ["b"]),
+        (lambda a, d=0, b=1, *, c=2: None, ["b"]),
+        (lambda a, *, b=1, c=2: None, ["b"]),
+        (lambda a, /, b=1, *, c=2: None, ["a"]),
+        (lambda a, b=1, *, c=2, d: None, ["d"]),
+    ],
+)
+def test_a_function_may_change_only_so_that_its_calls_still_work(later, broken):
+    found = breaks(described(lambda a, b=1, *, c=2: None), described(later))
+    assert sorted({line.split()[1] for line in found}) == broken
+
+
+HOLD = {"enum": ["zero", "first"], "default": "first"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "required", "broken"),
+    [
+        ({"hold": HOLD, "more": {"type": "number"}}, [], []),
+        ({"hold": HOLD | {"enum": ["zero", "first", "second"]}}, [], []),
+        ({}, [], ["hold"]),
+        ({"hold": HOLD | {"enum": ["first"]}}, [], ["hold"]),
+        ({"hold": HOLD | {"default": "zero"}}, [], ["hold"]),
+        ({"hold": HOLD, "more": {"type": "number"}}, ["more"], ["more"]),
+    ],
+)
+def test_a_table_may_change_only_so_that_its_files_still_work(keys, required, broken):
+    released = merged(value_entries("table", {"properties": {"hold": HOLD}}, {}))
+    later = merged(value_entries("table", {"properties": keys, "required": required}, {}))
+    assert [line.split()[1] for line in breaks(released, later)] == broken
