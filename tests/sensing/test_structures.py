@@ -59,30 +59,52 @@ def test_the_mean_strain_is_carried_to_the_foundation_though_no_load_is_named():
     assert scores["coverage"] > 0.93
 
 
-def figures(summary, record, key):
-    return [channel[key] for channel in summary["records"][record]["channels"].values()]
+def assert_scores(summary, record, most_error, least_coverage):
+    """Each channel has bounds of its own, as a mean would hide one that falls short."""
+    channels = summary["records"][record]["channels"]
+    assert set(channels) == set(most_error)
+    for name, most in most_error.items():
+        assert channels[name]["independent"], name
+        assert channels[name]["nrmse"] <= most, name
+    for name, least in least_coverage.items():
+        assert channels[name]["coverage"] >= least, name
 
 
+# The tower's bounds are about 3% over the errors that it has, and 0.02 under the coverages.
 @pytest.mark.parametrize(
-    ("project", "estimator", "limit"),
-    [("project", None, 0.36), ("project", "subspace", 0.39), ("calibrated", None, 0.29)],
+    ("project", "estimator", "most_error", "least_coverage"),
+    [
+        # A known shortfall: the 95% interval of a2 holds only 70% of the truth.
+        (
+            "project",
+            None,
+            {"a2": 0.45, "a4": 0.385, "d1": 0.103},
+            {"a2": 0.68, "a4": 0.90, "d1": 0.95},
+        ),
+        # This estimator states no interval here.
+        ("project", "subspace", {"a2": 0.54, "a4": 0.475, "d1": 0.13}, {}),
+        ("calibrated", None, {"a2": 0.24, "a4": 0.184}, {"a2": 0.95, "a4": 0.96}),
+    ],
 )
-def test_the_tower(shared, tmp_path, project, estimator, limit):
+def test_the_tower(shared, tmp_path, project, estimator, most_error, least_coverage):
     path = shared / "tower" / f"{project}.toml"
     summary = vsense.run(path, tmp_path, stages=NUMBERS, estimator=estimator).summary
-    assert np.mean(figures(summary, "wn_02", "nrmse")) <= limit
-    assert all(figures(summary, "wn_02", "independent"))
-    if estimator is None:
-        assert np.mean(figures(summary, "wn_02", "coverage")) >= 0.85
+    assert_scores(summary, "wn_02", most_error, least_coverage)
 
 
 def test_the_monopile(shared, tmp_path):
     summary = vsense.run(shared / "monopile", tmp_path, stages=NUMBERS).summary
-    assert summary["calibration"]["parts"]["soil"] == pytest.approx(1.6, rel=0.05)
-    for record, limit in {"calm": 0.03, "rated": 0.03, "storm": 0.09}.items():
-        assert np.mean(figures(summary, record, "nrmse")) <= limit
-        assert np.mean(figures(summary, record, "coverage")) >= 0.85
-        assert np.abs(figures(summary, record, "del_error")).max() < 0.02
+    assert summary["calibration"]["parts"]["soil"] == pytest.approx(1.6, rel=0.01)
+    # About a quarter over the errors that it has.
+    most_errors = {
+        "calm": {"strain_20": 0.0035, "strain_0": 0.0056, "strain_m10": 0.0078},
+        "rated": {"strain_20": 0.0018, "strain_0": 0.0042, "strain_m10": 0.0054},
+        "storm": {"strain_20": 0.0027, "strain_0": 0.0076, "strain_m10": 0.0089},
+    }
+    for record, most_error in most_errors.items():
+        assert_scores(summary, record, most_error, dict.fromkeys(most_error, 0.98))
+        for name, channel in summary["records"][record]["channels"].items():
+            assert abs(channel["del_error"]) < 0.002, name
 
 
 def test_the_stated_widening_is_that_of_the_band_whatever_the_units():
@@ -113,13 +135,24 @@ def test_a_smooth_measured_force_keeps_the_size_of_each_resonance():
     assert errors[1].max() < 0.005
 
 
-def test_naming_the_true_shaker_does_no_harm_and_an_outsized_estimate_is_named(shared, tmp_path):
+def tower_with_its_shaker(shared, results, **tables):
     path = shared / "tower/project.toml"
     table = tomllib.loads(path.read_text(encoding="utf-8")) | {"loads": {"shaker": {"at": "4"}}}
-    summary = vsense.run(project_from_table(table, path), tmp_path, stages=NUMBERS).summary
-    assert np.mean(figures(summary, "wn_02", "nrmse")) <= 0.36
+    return vsense.run(project_from_table(table | tables, path), results, stages=NUMBERS).summary
 
-    table["records"] = {"files": ["records/wn_01.dat"], "sample_rate": 100}
-    summary = vsense.run(project_from_table(table, path), tmp_path, stages=NUMBERS).summary
-    is_named = "'a4' is" in " ".join(summary["records"]["wn_01"]["warnings"])
-    assert is_named or figures(summary, "wn_01", "nrmse")[1] < 1
+
+def test_naming_the_true_shaker_does_not_raise_the_error(shared, tmp_path):
+    summary = tower_with_its_shaker(shared, tmp_path)
+    # A known shortfall: it lowers the coverage of a2 from 70% to 58%, and that of a4 to 89%.
+    least_coverage = {"a2": 0.56, "a4": 0.87, "d1": 0.97}
+    assert_scores(summary, "wn_02", {"a2": 0.435, "a4": 0.395, "d1": 0.103}, least_coverage)
+
+
+def test_an_outsized_estimate_is_named_and_graded_poor(shared, tmp_path):
+    """Without a band, the error of a4 is eight times its size."""
+    records = {"files": ["records/wn_01.dat"], "sample_rate": 100}
+    record = tower_with_its_shaker(shared, tmp_path, records=records)["records"]["wn_01"]
+    outsized = [text for text in record["warnings"] if "times as large as any measured" in text]
+    assert len(outsized) == 1
+    assert outsized[0].startswith("The estimate of 'a4' is")
+    assert record["channels"]["a4"]["verdict"]["grade"] == "poor"
