@@ -7,7 +7,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 endif
 
-.PHONY: demo test lint docs figures bench accuracy
+.PHONY: demo test lint docs figures bench accuracy other-accuracy
 
 demo: .venv/with-readers
 	$(BIN)/vsense run projects/chain
@@ -32,8 +32,12 @@ figures: .venv/with-test
 bench: .venv/with-test .venv/with-bench
 	$(BIN)/python -m tests.benchmarks
 
+# Fails where a field case is worse than its stored figures.
 accuracy: .venv/with-test
 	$(BIN)/python -m tests.benchmarks.field_accuracy
+
+# Prints the other figures of docs/accuracy.md.
+other-accuracy: .venv/with-test
 	$(BIN)/python -m tests.benchmarks.random_study 1000 1099
 	$(BIN)/python -m tests.benchmarks.accuracy
 

@@ -1,4 +1,4 @@
-"""Draws stated.png beside this file, from the rows that `make accuracy` leaves in stated.csv."""
+"""Draws stated.png beside this file, from the stored rows that `make accuracy` checks."""
 
 from pathlib import Path
 
@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 HERE = Path(__file__).parent
-ENDS = (0.001, 1.5)
+ENDS = (0.001, 4)
 
-rows = pd.read_csv(HERE / "stated.csv")
+rows = pd.read_csv(HERE.parents[1] / "tests" / "stored" / "field_scores.csv")
 figure = Figure(figsize=(9.5, 4.4), layout="constrained")
 axes = figure.subplots(1, 2, sharex=True, sharey=True)
 for axis, project, title in zip(
