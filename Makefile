@@ -7,7 +7,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 endif
 
-.PHONY: demo test lint docs figures bench accuracy other-accuracy
+.PHONY: demo test lint lowest docs figures bench accuracy other-accuracy
 
 demo: .venv/with-readers
 	$(BIN)/vsense run projects/chain
@@ -20,6 +20,10 @@ lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# This one has an environment of its own, in build/lowest.
+lowest:
+	$(PYTHON) .ci/lowest.py
 
 # The variable turns off the theme's notice about its successor.
 docs: export NO_MKDOCS_2_WARNING = 1
