@@ -10,6 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import vsense
+from tests.expected import may_warn
 from vsense.definition.sensor import conditioning_of
 from vsense.sensing.scaling import scale_problem
 
@@ -60,6 +61,7 @@ def test_a_function_documents_its_parameters_and_result_and_has_an_example(name)
 
 
 @pytest.mark.parametrize("name", [n for n in PUBLIC if ">>>" in (PUBLIC[n].__doc__ or "")])
+@may_warn("The static part of .* is not observable")
 def test_its_example_runs(name, setting, monkeypatch):
     folder, names = setting
     monkeypatch.chdir(folder)

@@ -22,6 +22,7 @@ from tests.chain_case import (
     columns,
     mean_nrmse,
 )
+from tests.expected import may_warn
 from vsense.kalman import filter as kalman_filter
 
 STORED = Path(__file__).parents[1] / "stored/format1"
@@ -90,6 +91,7 @@ def test_every_form_of_a_record_gives_the_same_estimates(fit, form):
     np.testing.assert_allclose(fit.estimate(FORMS[form])["d2"], expected, atol=1e-12)
 
 
+@may_warn("The filter is mistuned")
 def test_a_calibrated_fit_is_whole_in_its_file(tmp_path):
     soft = scipy.sparse.csr_array(0.9 * stiffness())
     structure = vsense.Structure.from_matrices(np.diag(MASSES), soft, 0.02, hold="zero-order")
@@ -129,6 +131,7 @@ def test_a_released_identification_loads_as_a_fit(alone, tmp_path):
     assert (fit.calibration is None) == alone
 
 
+@may_warn("The identification is applied as it is")
 def test_a_project_applies_a_saved_fit(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     applied = vsense.estimate(CHAIN.project(), RECORD, tmp_path / "fit.nc")

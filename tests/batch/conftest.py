@@ -7,16 +7,14 @@ import xarray as xr
 
 import vsense
 from tests.chain_case import Chain
-from vsense.common.notices import collect
 
 STAGES = ("identify", "estimate")
 NAMES = [f"r{number}" for number in range(6)]
 
 
 def run(folder, out=None, **options):
-    """`vsense.run` without its report and its warnings."""
-    with collect():
-        return vsense.run(folder, out, **{"stages": STAGES} | options)
+    """`vsense.run` without its report."""
+    return vsense.run(folder, out, **{"stages": STAGES} | options)
 
 
 def write(folder, given=None, **tables):

@@ -17,6 +17,7 @@ from tests.batch import tasks
 from tests.batch.conftest import assert_same_results, run
 from tests.batch.test_parallel import wait_for
 from tests.chain_case import Chain
+from tests.expected import may_warn
 from vsense.batch import cluster
 from vsense.batch.parallel import parallel_map
 
@@ -47,6 +48,7 @@ def address(tmp_path_factory):
         yield json.loads(file.read_text())["address"]
 
 
+@may_warn("takes one record at a time")
 def test_a_cluster_gives_the_serial_results_from_relative_paths(
     address, serial, project, monkeypatch
 ):
@@ -59,7 +61,7 @@ def test_a_worker_takes_one_item_at_a_time_since_netcdf_is_not_thread_safe(addre
         assert parallel_map(tasks.count_at_once, range(12), scheduler=address) == [1] * 12
 
 
-@pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
+@may_warn("takes one record at a time")
 def test_neither_a_fault_nor_a_killed_worker_stops_the_others(address, tmp_path):
     found = parallel_map(tasks.behave, ["method", 1, "bug"], scheduler=address)
     assert (found[0].status, found[1], found[2].status) == (3, 1, 1)
@@ -101,6 +103,7 @@ def test_the_missing_extra_is_named(monkeypatch):
     not Path("/proc/self/cwd").exists(), reason="needs a path that differs by process"
 )
 @pytest.mark.parametrize("shares_results", [False, True])
+@may_warn("takes one record at a time")
 def test_workers_with_a_copy_of_the_project_are_noticed(
     address, project, tmp_path, monkeypatch, shares_results
 ):

@@ -11,6 +11,7 @@ import xarray as xr
 import vsense
 from tests.batch.conftest import NAMES, assert_same_results, run, write, written
 from tests.chain_case import VIRTUAL, Chain
+from tests.expected import may_warn
 from vsense.batch import job
 from vsense.common import spool
 from vsense.common.notices import collect
@@ -72,6 +73,7 @@ def test_bad_records_are_listed_and_the_others_finish(serial, project, monkeypat
     assert np.isnan(table["rms"]).all("channel").values.tolist() == [x in failed for x in NAMES]
 
 
+@may_warn("All records use the identification")
 def test_once_identifies_the_first_usable_record_for_all(serial, tmp_path):
     folder = write(tmp_path / "chain", records={"files": ["records/*.nc"], "identify": "once"})
     (folder / "records" / "r0.nc").write_bytes(b"no record")
@@ -85,6 +87,7 @@ def test_once_identifies_the_first_usable_record_for_all(serial, tmp_path):
         xr.testing.assert_allclose(stored, expected)
 
 
+@may_warn("The filter is mistuned")
 def test_a_given_identification_serves_all_until_it_is_edited(serial, project, tmp_path):
     identified, path = serial.identified("r2"), tmp_path / "model.nc"
     identified.to_netcdf(path)
@@ -110,6 +113,7 @@ def test_the_table_has_each_records_statistics_and_noise(serial):
     np.testing.assert_allclose(sheet["force 6.source_sd"], table["source_sd"].sel(source="force 6"))
 
 
+@may_warn("at another date")
 def test_the_table_has_dates_and_no_formula_and_is_no_record(tmp_path):
     chain, starts = Chain(), np.array(["2024-03-01T00:10", "2024-03-01T00:20"], "datetime64[ns]")
     steps = np.arange(1500) * np.timedelta64(20, "ms")

@@ -9,6 +9,7 @@ import xarray as xr
 
 from tests.batch.conftest import run, write
 from tests.chain_case import RATE, SENSORS, Chain
+from tests.expected import may_warn
 from vsense.analysis import rainflow
 from vsense.common.notices import collect
 
@@ -43,6 +44,7 @@ def results(tmp_path_factory):
 @pytest.mark.parametrize(
     ("name", "gaps"), [("blank", range(600, 1400)), ("cut", np.r_[200:500, 1000:1500])]
 )
+@may_warn("missing values. Its other samples", "No sensor has a value", "time skips")
 def test_a_gap_is_not_quiet_time(results, name, gaps):
     details, true = results.details(name), np.delete(RECORD["d2"].values, gaps)
     entry, (ranges, _, counts) = details["channels"]["d2"], rainflow(true)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import vsense
+from tests.expected import may_warn
 from tests.report.cases import text_of, two_masses, write_project
 from vsense.io.records import record as reading
 from vsense.records.opening import RecordReader
@@ -38,6 +39,7 @@ def reads(monkeypatch):
 
 
 @pytest.mark.parametrize("case", CASES)
+@may_warn("The filter is mistuned")
 def test_a_run_with_its_report_reads_each_record_once(case, reads, tmp_path):
     tables = two_masses(simulation=SIMULATION, **AS_GIVEN, **CASES[case])
     results = vsense.run(write_project(tmp_path, tables))
@@ -97,7 +99,7 @@ def test_a_fit_that_is_applied_to_a_run_is_drawn_after_its_file_is_gone(tmp_path
 def test_a_kept_record_that_has_changed_is_read_again(tmp_path):
     path, reader = tmp_path / "record.csv", RecordReader()
     for keep, values in ((True, [1, 2, 3]), (False, [4, 5, 6, 7])):
-        path.write_text("time,a\n" + "".join(f"{t},{x}\n" for t, x in enumerate(values)))
+        path.write_text("time [s],a\n" + "".join(f"{t},{x}\n" for t, x in enumerate(values)))
         with reader.read(path, ReadHints(), keep) as record:
             assert record["a"].values.tolist() == values
     reader.close()

@@ -6,11 +6,13 @@ import pytest
 import vsense
 from tests.batch.conftest import run, write
 from tests.batch.test_measured_time import NOON, RECORD, dated
+from tests.expected import may_warn
 
 WHOLE = dated(RECORD)
 
 
 @pytest.mark.parametrize("copy", [WHOLE, RECORD], ids=["dated", "without its date"])
+@may_warn("is the same record as")
 def test_a_copy_counts_once(tmp_path, copy):
     results = run(
         write(tmp_path, {"noon": WHOLE, "spare": copy}, fatigue={"reference_cycles": 1e7})
@@ -34,6 +36,7 @@ def test_an_overlap_is_refused_where_fatigue_is_summed(tmp_path, rows):
     assert list(vsense.Results(tmp_path / "results").summary["failed"]) == ["b"]
 
 
+@may_warn("s of its time with")
 def test_records_that_touch_or_barely_overlap_all_count(tmp_path):
     records = {
         "a": WHOLE.isel(time=slice(1001)),

@@ -69,7 +69,7 @@ def test_a_killed_run_leaves_whole_results_and_no_worker(serial, project):
     )
     results = vsense.Results(project / "results")
     with subprocess.Popen([sys.executable, script], cwd=project) as process:
-        wait_for(lambda: process.poll() is not None or any(results.folder.glob("details/*.json")))
+        wait_for(lambda: process.poll() is not None or any(results.folder.glob("identified/*.nc")))
         workers = psutil.Process(process.pid).children(recursive=True)
         process.kill()
     wait_for(lambda: not any(map(is_alive, workers)))
@@ -78,7 +78,7 @@ def test_a_killed_run_leaves_whole_results_and_no_worker(serial, project):
         expected = serial.folder / path.relative_to(results.folder)
         xr.testing.assert_identical(xr.load_dataset(path), xr.load_dataset(expected))
     finished = {
-        name: written(results)[name] for name in NAMES if results.path("details", name).exists()
+        name: written(results)[name] for name in NAMES if results.path("identified", name).exists()
     }
     (results.folder / "estimates" / ".0123456789ab.tmp").write_bytes(b"half a file")
     (results.folder / "estimates" / ".notes.tmp").write_bytes(b"the user's own")

@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg
 
 import vsense
+from tests.expected import may_warn
 
 SPRINGS = np.array([1500.0, 1200, 900])
 
@@ -26,6 +27,15 @@ MODELS = {
     "one sensor": (lambda f: chain(f, [1.0, 1], SPRINGS[:2]), "2", "1"),
     "large": (lambda f: chain(f, [0.0015] * 2000, [4e6] * 2000), "700 2000", "1400"),
 }
+# The NRMSE that each has.
+ERRORS = {
+    "table of modes": 0.065,
+    "rigid body": 0.011,
+    "dashpot": 0.0088,
+    "massless": 0.094,
+    "one sensor": 0.065,
+    "large": 0.086,
+}
 
 
 def sensor(structure, sensors, virtual, loaded, **keys):
@@ -43,9 +53,10 @@ def test_each_kind_of_model_is_updated(kind):
     fit = sensor(build(0.9), *places, band=(1, 18)).fit(record)
     lowest = min(filter(None, true.structure.frequencies))
     assert fit.modes["frequency_hz"][1] == pytest.approx(lowest, rel=0.015)
-    assert fit.evaluate(record).channels["wanted"].nrmse < 0.15
+    assert fit.evaluate(record).channels["wanted"].nrmse < 1.25 * ERRORS[kind]
 
 
+@may_warn("is left out. it is dead")
 def test_records_may_differ_in_rate_and_lack_an_input():
     places, keys = ("1 3", "2", vsense.Force("3")), {"inputs": {"u": vsense.Force("1")}}
     true = sensor(chain(1.0), *places, **keys)

@@ -6,6 +6,7 @@ import tomli_w
 import xarray as xr
 
 import vsense
+from tests.expected import may_warn
 from vsense.cli import main
 
 SPRINGS = np.array([1500.0, 1200, 900])
@@ -37,7 +38,7 @@ def test_frequencies_that_are_off_by_a_factor_of_two_are_found(best, factor):
     fit = sensor(factor * np.array([1.1, 1, 0.9])).fit(RECORD)
     assert fit.calibration.automatic
     np.testing.assert_allclose(fit.modes["frequency_hz"], TRUE.structure.frequencies, rtol=0.01)
-    assert error(fit, LATER) < 1.2 * best
+    assert error(fit, LATER) < 1.02 * best
 
 
 def test_a_right_model_stays_right(best):
@@ -51,6 +52,7 @@ def test_a_right_model_stays_right(best):
     [{"calibration": {"fit": []}}, {"estimator": "subspace"}, {"estimator": {"colours": 0}}],
     ids=["turned off", "a paper's estimator", "white forces"],
 )
+@may_warn("frequencies miss the record's peaks")
 def test_the_model_is_kept_as_it_is_given(keys):
     wrong = sensor(1.2, **keys)
     fit = wrong.fit(RECORD)

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import vsense
 from tests.chain_case import MASSES, RATE, SPRINGS, VIRTUAL, Chain, columns
+from tests.expected import may_warn
 from vsense.analysis import Fatigue, FatigueSettings, optimality_tests, rainflow
 from vsense.cli.app import app
 from vsense.diagnostics.bounding import DRAWS, IntervalTally
@@ -160,10 +161,11 @@ def test_a_run_opens_with_its_verdicts_and_stores_the_totals(tmp_path):
 def test_a_filter_with_an_error_under_one_per_cent_is_not_called_mistuned(sd, grade):
     tests = optimality_tests(np.random.default_rng(0).normal(0, 2, (2000, 1)), covariance=1)
     entry = ChannelSummary(quantity=None, unit="", mean=0, rms=1, min=-3, max=3, sd=sd)
-    summary = optimality_summary(fitted()._found, tests, {"d2": entry})
+    summary = optimality_summary(fitted()._identified.model, tests, {"d2": entry})
     assert (summary.grade, "mistuned" in summary.verdict) == (grade, grade == "mistuned")
 
 
+@may_warn("has the opposite sign")
 def test_sensors_that_disagree_put_the_verdict_in_doubt():
     record = CHAIN.record(0, 4000)
     flipped = record.assign(a3=-record.a3).drop_vars(VIRTUAL)

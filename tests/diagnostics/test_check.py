@@ -8,6 +8,7 @@ import tomli_w
 
 import vsense
 from tests.chain_case import SPRINGS, Chain
+from tests.expected import may_warn
 
 FREQUENCIES = [1.9297, 5.6180, 8.6824, 14.4938, 15.8462, 17.0114]
 
@@ -32,6 +33,7 @@ def test_a_model_alone_is_enough(chain, tmp_path, cli):
     assert [mode["damping"] for mode in content["modes"]] == pytest.approx([0.02] * 6)
 
 
+@may_warn("rigid-body mode", "There is nothing to estimate")
 def test_rigid_body_modes_are_zeros_and_an_error_where_a_channel_follows_them(tmp_path, cli):
     tables = {
         "model": free_pair(tmp_path),
@@ -45,6 +47,7 @@ def test_rigid_body_modes_are_zeros_and_an_error_where_a_channel_follows_them(tm
     assert status == 2 and "rigid body" in output and "'d' follows" in errors
 
 
+@may_warn("gives no damping", "There is nothing to estimate")
 def test_a_mode_with_a_node_at_the_only_sensor_is_not_observable(tmp_path):
     """The second mode of four equal masses, at ω² = k / m, has the shape (1, 1, 0, -1)."""
     model = {"kind": "chain", "masses": [1] * 4, "stiffnesses": [400] * 4}
@@ -54,6 +57,7 @@ def test_a_mode_with_a_node_at_the_only_sensor_is_not_observable(tmp_path):
     assert [mode["ideal_nrmse"] > 0.8 for mode in modes] == [False, True, False, False]
 
 
+@may_warn("The static part of .* is not observable")
 def test_each_record_is_read_and_nothing_is_written(chain, record, tmp_path, cli):
     faulty = record.assign(a1=0 * record.a1, a3=record.a3.where(np.arange(6000) // 40 != 9))
     stiff = Chain(springs=tuple(np.multiply(SPRINGS, 1.2))).record(1, 6000)
@@ -70,6 +74,7 @@ def test_each_record_is_read_and_nothing_is_written(chain, record, tmp_path, cli
     assert set(tmp_path.rglob("*")) == before
 
 
+@may_warn("The static part of .* is not observable")
 def test_a_simulated_project_is_checked_in_memory(tmp_path):
     vsense.init(tmp_path, "chain")
     before = set(tmp_path.iterdir())
@@ -78,6 +83,7 @@ def test_a_simulated_project_is_checked_in_memory(tmp_path):
     assert set(tmp_path.iterdir()) == before
 
 
+@may_warn("The static part of .* is not observable")
 def test_a_stored_calibration_is_used(chain, tmp_path):
     stiff = Chain(springs=tuple(np.multiply(SPRINGS, 1.2))).record(1, 3000)
     tables = {"calibration": {"fit": ["frequencies"]}, "estimator": {"name": "fixed"}}
@@ -89,6 +95,7 @@ def test_a_stored_calibration_is_used(chain, tmp_path):
     assert before["records"]["one"]["warnings"] == after["records"]["one"]["warnings"] == []
 
 
+@may_warn("rigid-body mode", "gives no damping")
 def test_an_export_gives_the_frequencies_that_nastran_prints(shared, tmp_path):
     punch = (shared / "exports" / "nastran-dmig" / "test_case.pch1").as_posix()
     model = {"kind": "matrices", "mass": f"{punch}:MAAX", "stiffness": f"{punch}:KAAX"}

@@ -6,6 +6,7 @@ import pytest
 
 import vsense
 from tests.chain_case import SENSORS, VIRTUAL, columns, mean_nrmse
+from tests.expected import may_warn
 from vsense.diagnostics import comparison as comparing
 from vsense.estimators.registry import installed
 from vsense.kalman import System
@@ -42,6 +43,7 @@ def test_the_held_out_error_is_near_the_optimal_filter_s(chain, record, compared
     assert compared[1].prediction_error.values[0] == pytest.approx(optimal, rel=0.01)
 
 
+@may_warn("predicts the sensors worse than no filter")
 def test_a_full_rate_filter_predicts_as_far_ahead_as_a_thinned_one(chain, record):
     """Against the filter's own prediction, run on by the model alone."""
     table = {"model": chain.table()["model"] | {"hold": "first-order"}, "inputs": {}}

@@ -61,14 +61,14 @@ def test_motion_in_each_mode_at_its_frequency_is_expanded_exactly(sensors):
 def test_slow_and_steady_loads_take_their_static_shape():
     bent = np.linalg.solve(STIFFNESS, [0, 1, 0])
     project = three_masses(["d1"], ["d3"], loads={"push": {"at": "2"}})
-    assert expanded(project, motion(bent[:, None], [0.3], steady=3 * bent))[1][0] < 0.002
+    assert expanded(project, motion(bent[:, None], [0.3], steady=3 * bent))[1][0] < 1e-5
 
 
 def test_the_ground_s_motion_is_taken_from_absolute_accelerations():
     omega = np.sqrt(SQUARES[0])
     record = motion(SHAPES[:, :1], [omega], ground=np.array([0.4j * omega**2]))
     ground = {"inputs": {"ground": {"quantity": "ground-acceleration"}}}
-    assert max(expanded(three_masses(["a1", "a3"], ["d2", "a2"], **ground), record)[1]) < 0.01
+    assert max(expanded(three_masses(["a1", "a3"], ["d2", "a2"], **ground), record)[1]) < 2e-4
 
 
 def test_chunks_join_without_a_seam(monkeypatch):
@@ -76,13 +76,13 @@ def test_chunks_join_without_a_seam(monkeypatch):
     monkeypatch.setattr(expansion, "CHUNK", 1000)
     values, errors = expanded(project, record)
     assert len(values) == 20_000
-    assert errors[0] < 0.002
+    assert errors[0] < 1e-5
 
 
 def test_the_tower_is_no_worse_than_with_three_modes_in_one_band(shared):
     """That gives a mean NRMSE of 0.45."""
     project = vsense.load_project(shared / "tower")
-    assert np.mean(expanded(project, project.records()["wn_02"])[1]) < 0.45
+    assert np.mean(expanded(project, project.records()["wn_02"])[1]) < 0.38
 
 
 @pytest.mark.parametrize(("name", "tuned"), [("calm", 0.093), ("rated", 0.1), ("storm", 0.177)])

@@ -7,6 +7,7 @@ import scipy.signal
 
 import vsense
 from tests.chain_case import RATE, SENSORS, SPRINGS, VIRTUAL, Chain, columns
+from tests.expected import may_warn
 from tests.field_case import corrected
 from vsense.common.notices import collect
 from vsense.definition.sensor import conditioning_of
@@ -164,6 +165,7 @@ def test_the_measured_tower_is_sound_and_a_wrong_sensor_shows_through_its_model_
         assert findings(project, path, **{name: factor})[0].startswith(f"Sensor {name!r}")
 
 
+@may_warn("is multiplied by its `scale`")
 def test_the_monopile_on_its_true_soil_is_sound(shared):
     project = vsense.load_project(shared / "monopile")
     soil = corrected(project.setup(), {"soil": 1.6})

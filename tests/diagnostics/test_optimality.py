@@ -87,7 +87,7 @@ def test_the_mistuned_filters_of_van_meurs_are_flagged(true, assumed, stays_whit
     if stays_white:
         assert sum("whiteness" in outcome.failed for outcome in outcomes) <= 2
         assert all("variance" in outcome.failed for outcome in outcomes)
-        assert all("confidence intervals" in outcome.verdict for outcome in outcomes)
+        assert all("confidence interval" in outcome.verdict for outcome in outcomes)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def identified_in(example, out):
 
 @pytest.mark.parametrize(
     ("name", "records", "most"),
-    [("mehra", 5, 1.05), ("carew", 5, 1.05), ("mehra-output", 3, 1.3), ("bos", 3, 1.3)],
+    [("mehra", 5, 1.05), ("carew", 5, 1.05), ("mehra-output", 3, 1.15), ("bos", 3, 1.3)],
 )
 def test_near_the_optimum_on_the_chain(name, records, most):
     chain = Chain()

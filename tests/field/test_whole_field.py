@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import vsense
+from tests.expected import may_warn
 from tests.field import bridge
 from vsense.analysis import rainflow
 from vsense.field import cycles
@@ -91,7 +92,7 @@ def test_scaled_counts_are_close_to_exact_ones(fit, record, field, monkeypatch):
     np.testing.assert_allclose(field["del"].values[1:-1], exact["del"].values[1:-1], rtol=0.01)
 
 
-@pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
+@may_warn("is left out. it is dead", "missing values. Its other samples", "No sensor has a value")
 def test_it_follows_a_channel_through_a_gap_and_a_lost_sensor(fit, record):
     faulty = record.copy(deep=True)
     faulty["c"][:] = 0.0

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import vsense
 from tests.batch.conftest import run
 from tests.benchmarks import changing_chain
+from tests.expected import may_warn
 from vsense.cli.app import app
 from vsense.monitoring.settings import MonitoringSettings
 from vsense.records.covariates import DatedColumn
@@ -32,6 +33,10 @@ def configure(folder, **monitoring):
     }
     (folder / "project.toml").write_text(tomli_w.dumps(changing_chain.TABLES | tables), "utf-8")
     return folder
+
+
+# One identification serves all records, though their temperatures and the damage differ.
+pytestmark = may_warn("The filter is mistuned")
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +71,7 @@ def test_modes_are_tracked_within_their_standard_deviations(results):
     assert table["covariate_mean"].values[:, 0] == pytest.approx(DEGREES[:11], abs=0.01)
 
 
+@may_warn("can raise no alarm")
 def test_other_thresholds_and_dates_compute_no_record_again(results, copied, capsys):
     span = [date(2025, 3, 1), date(2025, 3, 10)]
     assert run(configure(copied, baseline=span)).summary["alarms"] == results.summary["alarms"]

@@ -12,6 +12,7 @@ import xarray as xr
 
 import vsense
 from tests.chain_case import AS_GIVEN, Chain
+from tests.expected import may_warn
 from vsense.cli import main
 from vsense.results.estimates_file import Series
 
@@ -157,6 +158,7 @@ def test_a_score_that_calibration_has_seen_is_marked(tmp_path):
     assert [records[name]["channels"]["d2"]["independent"] for name in "ab"] == [False, True]
 
 
+@may_warn("is a duplicate of")
 def test_names_that_netcdf_forbids_keep_their_references(tmp_path):
     virtual = {name: {"at": "2", "quantity": "displacement"} for name in ("=d 2", "a/b")}
     simulation = {"sample_rate": 50, "samples": 2000}
@@ -165,6 +167,7 @@ def test_names_that_netcdf_forbids_keep_their_references(tmp_path):
     assert [channels[name]["nrmse"] < 0.3 for name in virtual] == [True, True]
 
 
+@may_warn("the time steps jitter")
 def test_timestamps_survive_and_results_pass_a_cf_checker(tmp_path):
     jitter = np.random.default_rng(0).integers(-200, 200, 3000)
     times = np.datetime64("2031-03-04T05:06:07.123456") + 20_000 * np.arange(3000) + jitter

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import vsense
+from tests.expected import may_warn
 from tests.simulation.test_histories import IN_G, write_quake
 from vsense.cli import main
 
@@ -32,6 +33,7 @@ def tables_of(path):
     return tomllib.loads(path.read_text(encoding="utf-8"))
 
 
+@may_warn("gives no damping")
 def test_a_draft_needs_only_its_places_and_says_so(files, capsys):
     for name in "ab":
         write_record(files / "day [1]" / f"{name}.csv", ["Roof Z [g]", "jack [kN]", "air [degC]"])
@@ -105,6 +107,7 @@ def test_the_towers_raw_files_lack_a_rate_and_units(shared, tmp_path):
         vsense.check(path)
 
 
+@may_warn("state no direction")
 def test_a_peer_file_becomes_the_ground_motion_of_a_simulation(files):
     write_quake(files, IN_G)
     path = vsense.init("quake", model=["job_M.txt", "job_K.txt"], records="quake.AT2")

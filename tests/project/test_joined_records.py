@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import vsense
+from tests.expected import may_warn
 
 PROJECT = """
 [model]
@@ -65,6 +66,7 @@ def test_a_file_outside_the_pattern_is_named(whole, tmp_path):
         project(tmp_path, whole, 'files = "*.nc"\ngroup_by = "{record}_*"', ["{}.nc"]).records()
 
 
+@may_warn("There is no `band`")
 def test_a_joined_record_gives_the_result_of_one_file_and_says_how(whole, tmp_path):
     joined = project(tmp_path, whole, 'joined.storm = ["low.nc", "top.nc"]', ["{}.nc"])
     results = vsense.run(joined)

@@ -10,6 +10,7 @@ import xarray as xr
 
 import vsense
 from tests.chain_case import Chain, mean_nrmse
+from tests.expected import may_warn
 from vsense.common.notices import collect
 from vsense.project.project import project_from_table
 
@@ -42,6 +43,7 @@ def uniform_chain(count, spring, rate, force):
 
 
 @pytest.mark.parametrize("gappy", ["d4", "f"])
+@may_warn("missing values. Its other samples")
 def test_a_long_gap_under_a_slow_load_does_not_shift_the_mean(gappy):
     rng = np.random.default_rng(0)
     force = scipy.signal.resample(rng.standard_normal(SAMPLES // 4), SAMPLES)
@@ -54,10 +56,11 @@ def test_a_long_gap_under_a_slow_load_does_not_shift_the_mean(gappy):
     found = estimate(
         record, model=model, sensors=displacements(1, 4), virtual=displacements(3), **tables
     )
-    assert mean_nrmse(found.d3.values[750:], motion[750:, 2]) < 0.003
+    assert mean_nrmse(found.d3.values[750:], motion[750:, 2]) < 0.0012
 
 
 @pytest.mark.parametrize("starts_at_rest", [False, True])
+@may_warn("missing values. Its other samples")
 def test_a_state_space_input_may_have_a_large_mean_and_a_gap(starts_at_rest):
     rng = np.random.default_rng(0)
     A, B = np.array([[0.9, 0.1], [0, 0.98]]), np.array([[0, 0.3], [0.1, 0]])
@@ -79,6 +82,7 @@ def test_a_state_space_input_may_have_a_large_mean_and_a_gap(starts_at_rest):
     assert found.x.units == "K"
 
 
+@may_warn("The results folder also holds")
 def test_a_record_is_never_estimated_with_the_modes_of_a_slower_one(tmp_path):
     rng, records = np.random.default_rng(0), {}
     for name, rate in (("a", 10), ("b", 60)):
@@ -92,7 +96,7 @@ def test_a_record_is_never_estimated_with_the_modes_of_a_slower_one(tmp_path):
         vsense.run(tmp_path, stages=["identify", "estimate"])
     (tmp_path / "records/a.nc").unlink()
     summary = vsense.run(tmp_path, stages=["identify", "estimate"]).summary
-    assert summary["records"]["b"]["channels"]["d40"]["nrmse"] < 0.1
+    assert summary["records"]["b"]["channels"]["d40"]["nrmse"] < 0.001
 
 
 def test_an_estimated_force_never_takes_the_place_of_a_virtual_channel():

@@ -8,6 +8,7 @@ import pytest
 
 import vsense
 from tests.chain_case import SPRINGS, Chain
+from tests.expected import may_warn
 
 CHAIN = Chain()
 TABLE = CHAIN.table()
@@ -61,6 +62,7 @@ def test_an_identification_is_refused_for_a_channel_that_has_moved(tmp_path, cha
         applied(tmp_path, identified(tmp_path), **edited(*channel, at="6"))
 
 
+@may_warn("is the same record as", "The identification is applied as it is", "is not applied")
 def test_an_identification_gives_the_same_estimate_and_names_another_model(tmp_path):
     stored = identified(tmp_path, {"a": RECORDS["b"], "b": RECORDS["b"]})
     own = values(vsense.Results(tmp_path / "results"))
@@ -91,6 +93,7 @@ def test_a_reference_that_repeats_a_sensor_is_not_independent(tmp_path, band):
     assert not json.loads((tmp_path / "results/comparison.json").read_text("utf-8"))["independent"]
 
 
+@may_warn("is left out. it is dead", "is not used, because the identification")
 def test_a_sound_channel_that_a_shared_identification_lacks_is_named(tmp_path):
     records = RECORDS | {"a": RECORDS["a"].assign(f3=0 * RECORDS["a"].f3)}
     CHAIN.write(tmp_path, records, **WHITE, records=TABLE["records"] | {"identify": "once"})
@@ -105,6 +108,7 @@ def test_the_estimate_stage_does_not_overrule_a_changed_estimator(tmp_path):
         vsense.run(tmp_path, stages=["estimate"])
 
 
+@may_warn("The results folder also holds")
 def test_outdated_results_of_a_record_that_is_gone_are_named(tmp_path):
     identified(tmp_path)
     (tmp_path / "records/a.nc").unlink()
@@ -114,6 +118,7 @@ def test_outdated_results_of_a_record_that_is_gone_are_named(tmp_path):
         assert any("also holds 'a'" in text for text in summary["warnings"]) == expected
 
 
+@may_warn("is left out. it is dead", "is a duplicate of")
 def test_no_reference_reaches_an_estimate(tmp_path):
     record, found = RECORDS["b"], []
     spoilt = record.assign(d2=record.a1, d4=np.nan * record.d4, d6=0 * record.d6 + 1e9)

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import vsense
+from tests.expected import may_warn
 from vsense.common.notices import collect
 from vsense.records import Channel, condition
 
@@ -38,6 +39,7 @@ def clean_estimate(records):
 
 
 @pytest.mark.parametrize("coefficient", [COEFFICIENT, None])
+@may_warn("has no `reference_temperature`")
 def test_the_swing_hardly_changes_the_estimate(records, clean_estimate, coefficient):
     clean, warm = records
     fit = sensor_with(temperature="T", temperature_coefficient=coefficient).fit(warm)

@@ -2,7 +2,6 @@
 
 import html
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -39,17 +38,11 @@ def write_project(folder, tables):
     return folder
 
 
-def run(folder, out=None, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", vsense.VsenseWarning)
-        return vsense.run(folder, out, **options)
-
-
 def logged_project(folder, count, drop=(), **tables):
     """Two masses with CSV records an hour apart, which have dates and lack a stretch of rows."""
     simulation = two_masses()["simulation"] | {"records": count}
     source = write_project(folder / "source", two_masses(simulation=simulation))
-    run(source, stages="identify")
+    vsense.run(source, stages="identify")
     for number, path in enumerate(sorted(source.glob("records/*.nc"))):
         with vsense.read_record(path) as record:
             table = record.to_dataframe().drop(columns=list(drop))

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 import vsense
+from tests.expected import may_warn
 from tests.report.browsing import check_paper_and_phone, drawn, opened, reading, view
-from tests.report.cases import HOSTILE, logged_project, run, two_masses, write_project
+from tests.report.cases import HOSTILE, logged_project, two_masses, write_project
 from vsense.definition.tables import NO_CALIBRATION
 
 
@@ -26,19 +27,21 @@ def check_report(browser, results, channels):
 
 def test_the_chain(browser, tmp_path):
     shutil.copy(Path(__file__).parents[2] / "projects" / "chain" / "project.toml", tmp_path)
-    check_report(browser, run(tmp_path), ["d2", "d4", "d6"])
+    check_report(browser, vsense.run(tmp_path), ["d2", "d4", "d6"])
 
 
 @pytest.mark.parametrize(
     ("name", "channels"),
     [("tower", ["a2", "a4", "d1"]), ("monopile", ["strain_20", "strain_0", "strain_m10"])],
 )
+@may_warn("The filter is mistuned", "frequencies miss the record's peaks")
 def test_the_shared_projects(browser, shared, tmp_path, name, channels):
     """The accuracy on these is tested elsewhere, so a quick estimator serves."""
     project = vsense.load_project(shared / name).with_tables(calibration=NO_CALIBRATION)
-    check_report(browser, run(project, tmp_path, estimator="subspace"), channels)
+    check_report(browser, vsense.run(project, tmp_path, estimator="subspace"), channels)
 
 
+@may_warn("is a duplicate of")
 def test_names_stay_text(browser, tmp_path):
     title = "</title><img src=x> & $\\frac$ {{ 7 * 7 }}"
     names = [*HOSTILE, "a_name_that_goes_on" * 8]
@@ -54,7 +57,7 @@ def test_names_stay_text(browser, tmp_path):
         },
         fatigue={"exponent": 3},
     )
-    page = opened(browser, run(write_project(tmp_path, tables)).report)
+    page = opened(browser, vsense.run(write_project(tmp_path, tables)).report)
     assert page.title() == page.locator("h1").text_content() == title
     assert summarised(page) == names
     assert page.locator("main script, img:not([src^='data:']), td b").count() == 0
@@ -63,8 +66,9 @@ def test_names_stay_text(browser, tmp_path):
     check_paper_and_phone(page)
 
 
+@may_warn("time skips", "No sensor has a value")
 def test_dragging_zooms_and_pointing_reads_the_stored_values(browser, tmp_path):
-    results = run(logged_project(tmp_path, 4))
+    results = vsense.run(logged_project(tmp_path, 4))
     page = opened(browser, results.report)
     plot = page.locator("#histories .plot").first
     (start, end), box = view(plot), plot.locator(".canvas").bounding_box()

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from typer.testing import CliRunner
 
 import vsense
-from tests.report.cases import logged_project, run
+from tests.expected import may_warn
+from tests.report.cases import logged_project
 from vsense.cli.app import app
 from vsense.report import export_csv
 
@@ -48,6 +49,7 @@ def test_no_cell_starts_a_formula(tmp_path, delimiter):
     assert not [cell for cell in header if cell.strip().startswith(tuple("=+-@"))]
 
 
+@may_warn("time skips", "No sensor has a value")
 def test_the_flag_writes_the_stored_estimates_and_a_later_run_renews_them(tmp_path):
     def check():
         path = results.path("estimates", "hour0").with_suffix(".csv")
@@ -57,10 +59,10 @@ def test_the_flag_writes_the_stored_estimates_and_a_later_run_renews_them(tmp_pa
             assert_allclose(record.to_dataarray(), stored.to_dataarray(), rtol=1e-9)
 
     folder = logged_project(tmp_path, 1)
-    results = run(folder, stages="identify")
+    results = vsense.run(folder, stages="identify")
     assert CliRunner().invoke(app, ["estimate", str(folder), "--csv"]).exit_code == 0
     check()
-    run(folder, stages="estimate", mode="filtered")
+    vsense.run(folder, stages="estimate", mode="filtered")
     check()
 
 

@@ -9,7 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 import vsense
-from tests.report.cases import figures_of, logged_project, run, text_of, two_masses, write_project
+from tests.expected import may_warn
+from tests.report.cases import figures_of, logged_project, text_of, two_masses, write_project
 from vsense.report import page
 from vsense.report.overview import overview
 from vsense.report.stored import read_stored
@@ -19,7 +20,7 @@ from vsense.report.wording import number
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = write_project(tmp_path_factory.mktemp("finished"), two_masses())
-    run(folder)
+    vsense.run(folder)
     return folder
 
 
@@ -94,7 +95,9 @@ def test_the_largest_peak_is_found_across_units_signs_and_records(tmp_path):
         name: {"at": at, "quantity": "displacement", "unit": unit}
         for name, at, unit in (("low", "1", "cm"), ("tip", "2", "mm"))
     }
-    run(write_project(tmp_path, two_masses(virtual=virtual)), stages=("identify", "estimate"))
+    vsense.run(
+        write_project(tmp_path, two_masses(virtual=virtual)), stages=("identify", "estimate")
+    )
 
     def change(summary):
         summary["records"]["storm"] = storm = deepcopy(summary["records"]["simulated"])
@@ -143,9 +146,10 @@ def test_mistuning_weighs_less_where_references_confirm_the_estimates(folder):
     assert answers(folder).certainty.startswith("Unconfirmed")
 
 
+@may_warn("time skips", "No sensor has a value")
 def test_without_references_accuracy_comes_from_the_band_and_then_from_validation(tmp_path):
     folder = logged_project(tmp_path, 1, drop=["tip"])
-    run(folder, stages=("identify", "estimate"))
+    vsense.run(folder, stages=("identify", "estimate"))
     found = answers(folder)
     assert "by the model's own interval" in found.certainty
     assert not found.certainty.startswith("Sound") and "vsense validate" in found.steps
@@ -160,7 +164,7 @@ def test_without_references_accuracy_comes_from_the_band_and_then_from_validatio
     assert "by validation" in answers(folder).certainty
 
     record.write_text("".join(record.read_text().splitlines(keepends=True)[:-50]))
-    text = text_of(run(folder))
+    text = text_of(vsense.run(folder))
     assert text.count("Stale: it differs from these results in hour0.csv") == 2
     assert "by validation" not in text and "simulated" not in text
 
@@ -170,24 +174,24 @@ def test_the_page_is_the_same_whatever_becomes_of_the_record(folder, fate):
     record, results = folder / "records" / "simulated.nc", vsense.Results(folder / "results")
     before = results.report.read_bytes()
     record.unlink() if fate == "gone" else record.write_bytes(record.read_bytes() + b"\0")
-    assert run(folder, stages="report").report.read_bytes() == before
+    assert vsense.run(folder, stages="report").report.read_bytes() == before
 
 
 def test_what_the_results_lack_is_named_and_only_the_report_s_own_figures_go(folder):
     for kind in ("references", "spectra"):
         shutil.rmtree(folder / "results" / kind)
     (folder / "results" / "figures" / "mine.png").write_bytes(b"kept")
-    results = run(folder, stages="report")
+    results = vsense.run(folder, stages="report")
     assert text_of(results).count("are not shown, because these results lack them") == 2
     assert "sensors-simulated" not in figures_of(results)
     assert {"mine", "estimate-simulated-tip"} <= figures_of(results)
-    assert "lack them" not in text_of(run(folder))
+    assert "lack them" not in text_of(vsense.run(folder))
 
 
 def test_a_changed_project_and_foreign_estimates_are_not_passed_off(folder):
     write_project(folder, two_masses(virtual={"other": {"at": "1", "quantity": "velocity"}}))
     edit_summary(folder, lambda s: s["records"]["simulated"]["channels"]["tip"].update(rms=1.0))
-    text = text_of(run(folder, stages="report"))
+    text = text_of(vsense.run(folder, stages="report"))
     assert "out of date: the project file has changed in [virtual]" in text
     assert "from another run than the summary" in text and "Velocity" not in text
 
@@ -200,7 +204,7 @@ def test_a_failed_write_leaves_the_earlier_report_whole(folder, monkeypatch):
     before = files_of(folder)
     monkeypatch.setattr(page, "_template", full_disk)
     with pytest.raises(vsense.InputError, match="full"):
-        run(folder, stages="report")
+        vsense.run(folder, stages="report")
     assert files_of(folder) == before
 
 
@@ -212,22 +216,23 @@ def test_an_estimator_without_a_band_on_a_state_space_model(tmp_path):
         "estimator": {"name": "mehra"},
         "simulation": {"samples": 2000, "noise_sd": {"y": 1}},
     }
-    text = text_of(run(write_project(tmp_path, tables)))
+    text = text_of(vsense.run(write_project(tmp_path, tables)))
     assert "No interval is drawn: the estimator “mehra”" in text
     assert "0.7600" in text and "In 95% interval" not in text
 
 
 def test_a_project_without_virtual_channels(tmp_path):
-    results = run(write_project(tmp_path, two_masses(virtual=None)), csv=True)
+    results = vsense.run(write_project(tmp_path, two_masses(virtual=None)), csv=True)
     assert "no virtual channel" in text_of(results, first_screen=True)
     assert "sensors-simulated" in figures_of(results)
 
 
+@may_warn("time skips", "No sensor has a value")
 def test_dated_records_have_trends_and_failed_ones_are_listed(tmp_path):
     folder = logged_project(tmp_path, 4, fatigue={"exponent": 4})
     (folder / "broken.csv").write_text("time,a1\n0,1\n")
     with pytest.raises(vsense.RecordsFailed):
-        run(folder)
+        vsense.run(folder)
     results = vsense.Results(folder / "results")
     assert "1 record failed (broken)" in text_of(results, first_screen=True)
     assert "2024-03-01 12:00 to 2024-03-01 15:00" in text_of(results, first_screen=True)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import vsense
-from tests.report.cases import run, two_masses, write_project
+from tests.report.cases import two_masses, write_project
 from vsense import report
 from vsense.report.style import literal, new_figure
 from vsense.report.thinning import BINS, thin, thin_band
@@ -94,7 +94,7 @@ def test_dropped_rows_leave_a_tone_where_it_is(axis):
 def test_the_modelled_spectra_of_a_true_model_are_the_measured_ones(tmp_path):
     simulation = two_masses()["simulation"] | {"samples": 30_000}
     tables = two_masses(simulation=simulation, inputs={"f": {"at": "1", "quantity": "force"}})
-    results = run(write_project(tmp_path, tables), stages="identify")
+    results = vsense.run(write_project(tmp_path, tables), stages="identify")
     found = from_dataset(results.identified("simulated"))
     with vsense.read_record(tmp_path / "records" / "simulated.nc") as record:
         hertz, measured = welch([record["a1"].values, record["a2"].values], 25)

@@ -5,17 +5,22 @@ import json
 import numpy as np
 import pytest
 
+import vsense
+from tests.expected import may_warn
 from tests.report.browsing import opened, reading, view
-from tests.report.cases import figures_of, run, text_of, two_masses, write_project
+from tests.report.cases import figures_of, text_of, two_masses, write_project
 from vsense.report.thinning import telling_rows
 
 MEGABYTE = 1e6
 
 
+@may_warn("The filter is mistuned")
 def test_a_million_samples(tmp_path, request):
     simulation = two_masses()["simulation"] | {"samples": 1_000_000}
     estimator = {"name": "fixed", "forces": 1.0, "R": 0.01}
-    results = run(write_project(tmp_path, two_masses(simulation=simulation, estimator=estimator)))
+    results = vsense.run(
+        write_project(tmp_path, two_masses(simulation=simulation, estimator=estimator))
+    )
     assert "1,000,000" in text_of(results) and "estimate-simulated-tip" in figures_of(results)
     assert results.report.stat().st_size < 5 * MEGABYTE
 
@@ -43,13 +48,13 @@ def test_thinning_keeps_each_series_extremes_and_every_sample_of_the_largest_eve
 def test_a_thousand_records(tmp_path):
     """The summary of one record stands for all, each with a warning of its own."""
     folder = write_project(tmp_path, two_masses(fatigue={"exponent": 4}))
-    results = run(folder, stages=("identify", "estimate"))
+    results = vsense.run(folder, stages=("identify", "estimate"))
     summary = results.summary
     for number in range(999):
         warning = f"Something is amiss at {number} s. " * 10
         summary["records"][f"r{number}"] = summary["records"]["simulated"] | {"warnings": [warning]}
         summary["inputs"][f"records/r{number}.nc"] = f"{number:064x}"
     (results.folder / "summary.json").write_text(json.dumps(summary), encoding="utf-8")
-    run(folder, stages="report")
+    vsense.run(folder, stages="report")
     assert "1,000 records" in text_of(results) and "amiss at 998 s" in text_of(results)
     assert results.report.stat().st_size < 5 * MEGABYTE

@@ -7,6 +7,7 @@ import pytest
 
 import vsense
 from tests.chain_case import AS_GIVEN, SENSORS, SPRINGS, VIRTUAL, Chain, columns, mean_nrmse
+from tests.expected import may_warn
 from vsense.analysis import score
 from vsense.kalman import KalmanFilter, System, Targets, solve_lyapunov, solve_riccati
 from vsense.kalman.riccati import riccati_residual
@@ -132,6 +133,7 @@ def test_an_estimated_acceleration_has_the_estimated_force_in_it():
 
 
 @pytest.mark.parametrize("name", [entry["name"] for entry in vsense.list_estimators()])
+@may_warn("gave no stable filter until", "Nilsson's filter takes S = 0")
 def test_no_estimator_sees_a_reference_or_minds_the_units(name):
     chain, estimator = Chain(), {"name": name}
     record, table = chain.record(1, 4000), chain.table()

@@ -7,6 +7,7 @@ import pytest
 
 import vsense
 from tests.chain_case import SENSORS, VIRTUAL, Chain, columns, mean_nrmse
+from tests.expected import may_warn
 from vsense.analysis import score
 
 CHAIN = Chain()
@@ -34,14 +35,16 @@ def cost(record):
     return CHAIN.error(record, "smoothed") / mean_nrmse(clean, columns(CLEAN, VIRTUAL)) - 1
 
 
-def test_a_gap_and_scattered_missing_values_cost_under_5_percent(record):
+@may_warn("missing values. Its other samples")
+def test_a_gap_and_scattered_missing_values_cost_under_1_percent(record):
     rng = np.random.default_rng(0)
     record["a3"][4000:4040] = np.nan
     for name in SENSORS:
         record[name][rng.random(10_000) < 0.005] = np.nan
-    assert cost(record) < 0.05
+    assert cost(record) < 0.01
 
 
+@may_warn("missing values. Its other samples")
 def test_the_band_widens_in_a_gap_and_holds_the_truth(record):
     for name in SENSORS:
         record[name][4000:4500] = np.nan
@@ -78,12 +81,14 @@ def test_a_useless_channel_is_named_and_the_others_serve(record, fault):
         assert error == pytest.approx(best_of_two(), rel=0.03)
 
 
+@may_warn("missing values. Its other samples")
 def test_sensors_that_never_work_together_still_give_an_estimate(record):
     record["a3"][:5000] = record["a1"][5000:] = np.nan
     with pytest.warns(vsense.VsenseWarning, match="its long gaps"):
-        assert CHAIN.error(record, "smoothed") < 0.2
+        assert CHAIN.error(record, "smoothed") < 0.145
 
 
+@may_warn("missing values. Its other samples")
 def test_many_missing_values_leave_the_band_honest(record):
     rng = np.random.default_rng(0)
     for name in SENSORS:

@@ -34,7 +34,7 @@ def test_a_moving_load_gives_the_deflection():
         band=(1, 35),
     )
     record = crossed()
-    assert sensor.fit(record).evaluate(record).channels["d4"].nrmse < 0.05
+    assert sensor.fit(record).evaluate(record).channels["d4"].nrmse < 0.008
 
 
 def stated(**keys):

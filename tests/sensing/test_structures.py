@@ -9,6 +9,7 @@ import pytest
 
 import vsense
 from tests.chain_case import AS_GIVEN, Chain
+from tests.expected import may_warn
 from vsense.analysis import score
 from vsense.kalman import System
 from vsense.project.project import project_from_table
@@ -86,6 +87,7 @@ def assert_scores(summary, record, most_error, least_coverage):
         ("calibrated", None, {"a2": 0.24, "a4": 0.184}, {"a2": 0.95, "a4": 0.96}),
     ],
 )
+@may_warn("The filter is mistuned")
 def test_the_tower(shared, tmp_path, project, estimator, most_error, least_coverage):
     path = shared / "tower" / f"{project}.toml"
     summary = vsense.run(path, tmp_path, stages=NUMBERS, estimator=estimator).summary
@@ -107,6 +109,7 @@ def test_the_monopile(shared, tmp_path):
             assert abs(channel["del_error"]) < 0.002, name
 
 
+@may_warn("frequencies miss the record's peaks")
 def test_the_stated_widening_is_that_of_the_band_whatever_the_units():
     chain = Chain(springs=tuple(1.15 * spring for spring in Chain().springs))
     record, widenings = chain.record(0, 3000), []
@@ -148,6 +151,7 @@ def test_naming_the_true_shaker_does_not_raise_the_error(shared, tmp_path):
     assert_scores(summary, "wn_02", {"a2": 0.435, "a4": 0.395, "d1": 0.103}, least_coverage)
 
 
+@may_warn("There is no `band`", "poorly observable", "times as large as any measured")
 def test_an_outsized_estimate_is_named_and_graded_poor(shared, tmp_path):
     """Without a band, the error of a4 is eight times its size."""
     records = {"files": ["records/wn_01.dat"], "sample_rate": 100}

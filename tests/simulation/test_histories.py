@@ -6,6 +6,7 @@ import scipy.signal
 from numpy.testing import assert_allclose
 
 import vsense
+from tests.expected import may_warn
 from tests.simulation.test_simulation import GROUND, OMEGA, RATIO, single_mass
 from vsense.project.project import project_from_table
 from vsense.project.simulating import write_missing_records
@@ -56,6 +57,7 @@ def test_a_changed_file_is_noticed(tmp_path):
         write_missing_records(project)
 
 
+@may_warn("time skips")
 def test_what_a_file_cannot_do_is_refused(tmp_path):
     with pytest.raises(vsense.InputError, match="`sd` is not for a `file`"):
         shaken(tmp_path, {"sd": 2})

@@ -10,6 +10,7 @@ import tomli_w
 from numpy.testing import assert_allclose
 
 import vsense
+from tests.expected import may_warn
 from vsense.project.project import project_from_table
 from vsense.project.simulating import write_missing_records
 
@@ -168,6 +169,7 @@ def test_a_model_that_runs_away_is_refused(pole, signal, message):
         vsense.simulate(project(simulation, **tables))
 
 
+@may_warn("There is no `band`")
 def test_only_a_change_that_a_simulated_record_depends_on_gives_a_warning(tmp_path):
     def saved(*arguments, **tables):
         text = tomli_w.dumps(single_mass(*arguments, **tables))

@@ -23,7 +23,7 @@ def test_the_turbine_gives_stress_and_fatigue_below_the_seabed(tmp_path):
         assert stress["mean"] == pytest.approx(500e3 * 108 / 1.646 / 1e6, rel=0.2)
         assert stress["nrmse"] < 0.01
         assert stress["coverage"] > 0.93
-        assert abs(stress["del_error"]) < 0.02
+        assert abs(stress["del_error"]) < 0.002
         assert stress["damage"] > 0
 
 
@@ -41,6 +41,6 @@ def test_the_building_is_estimated_with_or_without_a_sensor_on_the_ground(is_mea
     record = vsense.simulate(project)
     estimate = vsense.estimate(project, record, loads=True)
     for name in table["virtual"]:
-        assert score(estimate[name], record[name])["nrmse"] < 0.03
+        assert score(estimate[name], record[name])["nrmse"] < 0.014
     if not is_measured:
         assert estimate["ground"].values.std() == pytest.approx(ground.values.std(), rel=0.15)

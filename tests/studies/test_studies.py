@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import vsense
 from tests.chain_case import Chain
+from tests.expected import may_warn
 from vsense.cli import main
 from vsense.kalman import KalmanFilter, System, Targets, close_loop, solve_regulator
 from vsense.project.project import project_from_table
@@ -38,6 +39,7 @@ def experiment(*estimators, mode="predicted", project=None):
 
 
 @pytest.mark.parametrize("corner_hz", [None, 0.5])
+@may_warn("has no effect without")
 def test_the_true_covariances_are_those_of_the_chain_built_apart(corner_hz):
     colour = {"corner_hz": corner_hz} if corner_hz else {}
     loads = {k: v | colour for k, v in example().tables.simulation.model_dump()["loads"].items()}
@@ -222,7 +224,7 @@ def test_the_command_writes_a_cf_file_and_its_figures(kind, tmp_path, capsys):
         ("lqg", {}, {"mode": "smoothed"}, "predicted"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::vsense.VsenseWarning")
+@may_warn("refused .* records", "it is left out. the estimator")
 def test_bad_input_is_named_and_nothing_is_written(kind, tables, options, message, tmp_path):
     with pytest.raises(vsense.InputError, match=message):
         vsense.study(kind, example(**tables), tmp_path, **options)

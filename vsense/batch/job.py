@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from vsense.api.context import OpenRecord
 from vsense.api.fit import Fit
 from vsense.api.preparing import PreparedSensor
 from vsense.common.errors import InputError
@@ -63,7 +62,8 @@ def identify_file(job: Job, name: str, source: RecordSource, keep: bool = False)
         sensor.open(source, digest, track=sensor.follows_tracking, keep=keep) as record,
         Staging() as staging,
     ):
-        identified = _identify(job, name, record, staging)
+        identified = sensor.identify(record)
+        _store(job, name, identified, staging)
     return Finished(without_source([*record.warnings, *identified.warnings], source), skipped=False)
 
 
@@ -80,12 +80,13 @@ def estimate_file(job: Job, name: str, source: RecordSource, identify: bool = Tr
         if details := current_details(job.results, name, key, job.stores_series, is_own):
             return Finished(details.warnings, skipped=True)
     with sensor.open(source, digest, track=True) as record, Staging() as staging:
-        identified = identified or _stored(job, name, digest)
-        if identified is None and job.stores_series:
-            identified = _identify(job, name, record, staging)
-        fit = Fit._of(sensor, identified or sensor.identify(record))
-        with fit._result(record, sensor.mode, job.stores_series) as result:
+        known = identified or _stored(job, name, digest)
+        identified = known or sensor.identify(record)
+        with Fit._of(sensor, identified)._result(record, sensor.mode, job.stores_series) as result:
             result.write(job.results, name, staging)
+        # Last, so that a killed run repeats all of the record, and ends with the same digits.
+        if known is None and job.stores_series:
+            _store(job, name, identified, staging)
     return Finished(result.summary.warnings, skipped=False)
 
 
@@ -104,11 +105,9 @@ def outdated_leftovers(job: Job, records: Mapping[str, RecordSource]) -> list[st
     ]
 
 
-def _identify(job: Job, name: str, record: OpenRecord, staging: Staging) -> Identified:
-    identified = job.sensor.identify(record)
+def _store(job: Job, name: str, identified: Identified, staging: Staging) -> None:
     with staging.file(job.results.path("identified", name)) as temporary:
         write_plain(identified.dataset(job.sensor.title, indexed=False), temporary)
-    return identified
 
 
 def _stored(job: Job, name: str, digest: dict[str, str]) -> Identified | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from vsense.common.samples import Array, read, spans
 from vsense.records import Channel, Signals
+from vsense.records.signals import Unfilled
 from vsense.sensing.channel_units import unit_size
 
 # Of the standard deviation. No two real sensors agree so well.
@@ -14,13 +15,9 @@ _COPY_RESIDUAL = 1e-5
 
 def reference_of(channel: Channel, signals: Signals, rows: slice) -> Array | None:
     """A channel's recorded values in its own unit, with their mean, and NaN where missing."""
-    name = channel.name
-    if name not in signals.sd:
+    if channel.name not in signals.sd:
         return None
-    values = (read(signals.values([name]), rows)[:, 0] + signals.mean[name]) / unit_size(channel)
-    if signals.has_gaps([name]):
-        values[read(signals.missing([name]), rows)[:, 0]] = np.nan
-    return values
+    return Unfilled(signals, [channel.name])[rows][:, 0] / unit_size(channel)
 
 
 def copied_references(signals: Signals) -> set[str]:

@@ -59,7 +59,7 @@ class RecordResult:
             with staging.file(results.path("field", name)) as temporary:
                 write_plain(dataset, temporary)
         self._remove_outdated(results, name, staging)
-        # Last, because it vouches for the other files.
+        # After the other files, because it vouches for them.
         staging.json_lines(results.path("details", name), self._content)
 
     def _remove_outdated(self, results: Results, name: str, staging: Staging) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from tests.expected import may_warn
 from vsense.common.errors import InputError
 from vsense.common.notices import collect
 from vsense.structure import natural_frequencies
@@ -162,6 +163,7 @@ def test_expanded_nodes_of_a_shell(read):
         "node,dof,eqn\n2,1,2\n3,1,1\n",
     ],
 )
+@may_warn("follow others through constraints")
 def test_equations_by_joint(read, dofs):
     stiffness = "Row\tColumn\tStiffness\n1\t1\t3E+05\n2\t1\t-3E+05\n2\t2\t7E+05\n"
     model = read(stiffness=stiffness, mass="Row\tColumn\tMass\n1\t1\t1E+3\n2\t2\t1E+3\n", dofs=dofs)

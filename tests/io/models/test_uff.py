@@ -6,6 +6,7 @@ import pyuff
 from numpy.testing import assert_allclose
 
 import vsense
+from tests.expected import may_warn
 from vsense.common.errors import InputError
 from vsense.io.models.uff import read_uff_modes
 from vsense.structure import natural_frequencies
@@ -62,6 +63,7 @@ def test_modes_from_a_universal_file(build, tmp_path, write):
     assert list(vsense.inspect(tmp_path / "modes").model.content.values()) == ["modes"]
 
 
+@may_warn("damping is used in place")
 def test_a_universal_file_brings_its_units(build, tmp_path):
     units = {"type": 164, "units_code": 10, "length": 1e3, "force": 1.0, "temp": 1.0}
     write_55(tmp_path / "modes", more=[units | {"temp_offset": 273.15}])
@@ -70,6 +72,7 @@ def test_a_universal_file_brings_its_units(build, tmp_path):
         build("modes", table="modes", units="m-kg")
 
 
+@may_warn("damping is used in place")
 def test_a_modal_mass_of_zero_is_asked_for(build, tmp_path):
     write_55(tmp_path / "modes", modal_mass=0.0)
     with pytest.raises(InputError, match=r"Give \[model\] modal_mass"):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.expected import may_warn
 from vsense.io.records import read_record
 from vsense.records.description import describe_record
 
@@ -79,6 +80,7 @@ CASES = [
 
 
 @pytest.mark.parametrize("case", CASES, ids=[case[0] for case in CASES])
+@may_warn("is not data, and is left out")
 def test_a_real_file(case, shared):
     file, name, *expected = case
     with read_record(shared / "formats" / file) as record:

@@ -8,6 +8,7 @@ import scipy.io
 import scipy.linalg
 from numpy.testing import assert_allclose
 
+from tests.expected import may_warn
 from tests.field_case import corrected, setup_of
 from tests.structure.statics import flexibility
 from vsense.common.notices import collect
@@ -56,6 +57,7 @@ def test_real_exports_give_their_frequencies(build, shared, folder, pattern, nam
     assert_allclose(modal.omega[: rigid + 2], 2 * np.pi * found[: rigid + 2], rtol=1e-6)
 
 
+@may_warn("gives three rows to a node")
 def test_ansys_rows_are_put_in_the_order_of_their_nodes(build, shared):
     """A rigid shift along each labelled direction strains nothing and moves the same mass."""
     rotor = build(

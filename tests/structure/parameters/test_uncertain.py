@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csr_array, eye_array, kron
 
 import vsense
+from tests.expected import may_warn
 from tests.field_case import SPAN, corrected, response, setup_of
 from tests.structure.statics import flexibility
 from vsense.sensing.correction import Correction
@@ -30,6 +31,7 @@ def modal_model(correction, most):
 
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(seed=st.integers(0, 10_000), size=st.integers(2, 14), kept=st.integers(1, 14))
+@may_warn("but the model has only")
 def test_modes_and_residual_give_the_static_answer(seed, size, kept):
     random = np.random.default_rng(seed)
     masses = 10 ** random.uniform(-2, 2, size) * np.r_[1, random.random(size - 1) < 0.7]
