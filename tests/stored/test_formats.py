@@ -98,6 +98,13 @@ def test_results_of_0_2_alone_give_a_report_that_names_what_they_lack(version_0_
     assert {"estimate-simulated_1-d1", "field-worst", "rainflow"} <= figures_of(results)
 
 
+def test_results_that_hold_all_that_the_report_draws_give_the_whole_page(tmp_path):
+    project = shutil.copytree(STORED.with_name("self-contained"), tmp_path / "project")
+    results = vsense.run(project, stages="report")
+    assert "not shown" not in text_of(results) and "out of date" not in text_of(results)
+    assert {"structure", "sensors-simulated", "estimate-simulated-d1"} <= figures_of(results)
+
+
 def remove_sources(folder):
     shutil.rmtree(folder / "records")
     for path in folder.glob("*.csv"):

@@ -27,7 +27,7 @@ from vsense.records.sources import Record, name_of
 from vsense.results.calibration_file import Calibrated
 from vsense.results.identified_file import Identified
 from vsense.results.provenance import Provenance, hashes
-from vsense.results.up_to_date import CalibrationFile
+from vsense.results.up_to_date import CalibrationFile, current_warm_starts
 from vsense.sensing.correction import Correction
 from vsense.sensing.field_anchors import FieldAnchors, field_anchors
 from vsense.sensing.field_model import FieldModel, field_model
@@ -234,8 +234,8 @@ def _warm_starts(
     calibration, key = sensor.calibration, sensor.provenance.key
     if not calibration or not file or not file.writes or not sensor.method.uses_fields:
         return ()
-    if calibration.warm_starts and calibration.warm_starts.key == key:
-        return calibration.warm_starts.records
+    if stored := current_warm_starts(calibration, key):
+        return stored.records
     if calibration.summary.with_references or len(records) <= calibration.summary.records:
         return ()
     found = []

@@ -21,6 +21,7 @@ from vsense.common.errors import InputError
 from vsense.common.plain import plain
 from vsense.records.file_group import RecordSource, files_of, stamp_of
 from vsense.records.sources import Record
+from vsense.results.calibration_file import Calibrated
 from vsense.results.folder import Results, open_result, read_details, read_json
 from vsense.results.identified_file import Identified
 from vsense.results.provenance import RESULT_FORMAT, Provenance, hashes, relative
@@ -68,6 +69,12 @@ def current_identification(results: Results, name: str, key: str) -> Identified 
     if not has_key(results, "identified", name, key):
         return None
     return Identified.from_dataset(results.identified(name), results.path("identified", name))
+
+
+def current_warm_starts(calibration: Calibrated, key: str) -> WarmStarts | None:
+    """Those that are stored with a calibration, if they were found with the settings of `key`."""
+    stored = calibration.warm_starts
+    return stored if stored and stored.key == key else None
 
 
 def current_details(
