@@ -6,7 +6,7 @@ import re
 import pytest
 
 import vsense
-from tests.project.test_command_line import NUMBERS, status
+from tests.cli.test_command_line import NUMBERS, status
 from vsense.cli.output import print_table
 
 PROJECT = """
