@@ -10,4 +10,4 @@ def test_the_modules_have_an_order():
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     # A circle raises CycleError, which names its modules.
     order = list(TopologicalSorter(imports).static_order())
-    assert order.index("vsense.api.fit") < order.index("vsense.batch.job")
+    assert order.index("vsense.api.estimating") < order.index("vsense.batch.job")

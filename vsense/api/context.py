@@ -1,18 +1,18 @@
 """What a fit needs of its sensor to open a record. A saved fit has it without the model."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from vsense.common.errors import located
-from vsense.common.notices import collect
+from vsense.common.notices import collect, warn
 from vsense.fatigue.damage import FatigueSettings
 from vsense.monitoring.tracked import Tracked
 from vsense.monitoring.tracking import Tracking
 from vsense.records import Signals
 from vsense.records.opening import Conditioning, RecordReader, is_simulated
-from vsense.records.sources import Record, name_of
+from vsense.records.sources import AnyRecord, Record, as_record, name_of
 from vsense.results.calibration_file import Calibrated
 from vsense.results.provenance import Provenance, digest_of
 
@@ -55,13 +55,8 @@ class FitContext:
     tracking: Tracking | None = None
     reader: RecordReader = field(default_factory=RecordReader)
 
-    @contextmanager
-    def signals(self, record: Record) -> Iterator[Signals]:
-        with (
-            self.reader.read(record, self.conditioning.table) as dataset,
-            self.conditioning.signals(dataset, name_of(record)) as signals,
-        ):
-            yield signals
+    def signals(self, record: Record) -> AbstractContextManager[Signals]:
+        return self.conditioning.open(record, reader=self.reader)
 
     @contextmanager
     def open(
@@ -87,6 +82,20 @@ class FitContext:
         ):
             tracked = tracking.track(signals) if tracking else None
             yield OpenRecord(record, digest, signals, is_simulated(dataset), tracked, warnings)
+
+    @contextmanager
+    def open_given(self, given: AnyRecord, sample_rate: float | None) -> Iterator[OpenRecord]:
+        """For a caller who gets the record's warnings when it is closed."""
+        table = self.conditioning.table.at_rate(sample_rate)
+        context = replace(self, conditioning=self.conditioning.updated(table=table))
+        warnings: list[str] = []
+        try:
+            with context.open(as_record(given, table)) as opened:
+                warnings = opened.warnings
+                yield opened
+        finally:
+            for message in warnings:
+                warn(message)
 
     def result_provenance(
         self, digest: dict[str, str], identified_key: str, mode: str

@@ -1,47 +1,37 @@
 """A virtual sensor that has been fitted to records."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from vsense.api.context import OpenRecord
 from vsense.api.draws import check_draws, draws_dataset
+from vsense.api.estimating import attributes_of, estimates_dataset, estimates_of
 from vsense.api.fit_file import read_fit, stored_context, stored_definition, stored_modes
 from vsense.api.fit_summary import FitSummary, summarise_fit
 from vsense.api.preparing import PreparedSensor, prepare_sensor
 from vsense.api.record_summary import summarise_record
-from vsense.api.totals import RunTotals
+from vsense.api.running import report_page, run_records
 from vsense.api.validating import validate_records
 from vsense.common.errors import InputError, located
-from vsense.common.messages import without_source
 from vsense.common.notices import warn
-from vsense.common.plain import Json
 from vsense.common.terms import in_python_terms
 from vsense.diagnostics.cross_validation import validation_dataset
 from vsense.field.expanding import field_statistics
-from vsense.kalman.steady import Mode, check_mode
+from vsense.kalman.steady import check_mode
 from vsense.live.filter import Live
 from vsense.monitoring.findings import Monitored
-from vsense.records.file_group import FileGroup
-from vsense.records.sources import AnyRecord, Record, as_record, as_records, name_of
-from vsense.results.estimates_file import Series
+from vsense.records.sources import AnyRecord, Record, as_records
 from vsense.results.field_file import statistics_dataset
 from vsense.results.identified_file import AnyFit, Identified
 from vsense.results.netcdf import write_plain
-from vsense.results.provenance import digest_of, relative
-from vsense.results.record import RecordResult, series_of
-from vsense.results.run import RunResult
-from vsense.results.shown import MOST_SHOWN, ShownRecord
-from vsense.results.spectra import MeasuredSpectra
+from vsense.results.provenance import relative
 from vsense.results.storage import Staging
 from vsense.results.summaries import RecordSummary
-from vsense.sensing.estimate import Estimates, estimate_record
 
 
 class Fit:
@@ -76,13 +66,6 @@ class Fit:
         self.modes = pd.DataFrame({"frequency_hz": hertz, "damping": ratios}, numbers)
         self.calibration = self._context.calibration and self._context.calibration.summary
 
-    @classmethod
-    def _of(cls, sensor: PreparedSensor, identified: Identified) -> Self:
-        """A fit that serves only to give results, and so saves the cost of its labelled arrays."""
-        fit = cls.__new__(cls)
-        fit._context, fit._identified, fit._made_by = sensor, identified, sensor
-        return fit
-
     @in_python_terms()
     def estimate(
         self,
@@ -115,7 +98,10 @@ class Fit:
         >>> list(fit.estimate(record))
         ['d2', 'd2_sd']
         """
-        return self._estimate(record, check_mode(mode), loads, sample_rate)
+        checked = check_mode(mode)
+        return estimates_dataset(
+            self._context, self._identified, record, checked, loads, sample_rate
+        )
 
     @in_python_terms()
     def sample(
@@ -157,10 +143,10 @@ class Fit:
         found = self._identified.model
         check_draws(found, n, seed)
         with (
-            self._open(record, sample_rate) as opened,
-            self._estimates(opened, "smoothed") as estimates,
+            self._context.open_given(record, sample_rate) as opened,
+            estimates_of(self._identified, opened, "smoothed") as estimates,
         ):
-            attributes = self._attributes(opened, "smoothed")
+            attributes = attributes_of(self._context, self._identified, opened, "smoothed")
             return draws_dataset(found, estimates, opened.signals, n, seed, attributes)
 
     @in_python_terms()
@@ -186,8 +172,8 @@ class Fit:
         """
         checked, fatigue = check_mode(mode), self._context.fatigue
         with (
-            self._open(record, sample_rate) as opened,
-            self._estimates(opened, checked) as estimates,
+            self._context.open_given(record, sample_rate) as opened,
+            estimates_of(self._identified, opened, checked) as estimates,
         ):
             summary = summarise_record(self._identified, opened, estimates, checked, fatigue)
         return summary.updated(warnings=opened.warnings)
@@ -218,9 +204,12 @@ class Fit:
             raise InputError(
                 "the fit has no whole field. Give VirtualSensor `field`, and fit again"
             )
-        with self._open(record, sample_rate) as opened:
+        with self._context.open_given(record, sample_rate) as opened:
             field = field_statistics(self._identified.model, opened.signals, self._context.fatigue)
-            return statistics_dataset(field, self._attributes(opened, "smoothed", ": whole field"))
+            attributes = attributes_of(
+                self._context, self._identified, opened, "smoothed", ": whole field"
+            )
+            return statistics_dataset(field, attributes)
 
     @in_python_terms()
     def validate(
@@ -276,7 +265,7 @@ class Fit:
             raise InputError(
                 "this needs a VirtualSensor with `monitoring`, such as {'baseline': 30}"
             )
-        run, _ = self._run(sensor, named)
+        run, _ = run_records(sensor, self._identified, named)
         assert run.summary.monitoring is not None
         return Monitored(run.summary.alarms, run.summary.monitoring, run.table)
 
@@ -324,21 +313,8 @@ class Fit:
         >>> fit.report(record, "report.html").name
         'report.html'
         """
-        # Matplotlib is slow to import.
-        from vsense.report.page import render_page
-        from vsense.report.stored import run_in_memory
-
         named, sensor = self._with_model(records, mode)
-        # Which of many records are drawn is known only at the end, so those are estimated again.
-        run, kept = self._run(sensor, named, keep=len(named) <= MOST_SHOWN)
-
-        def shown(name: str) -> AbstractContextManager[ShownRecord]:
-            if name in kept:
-                return nullcontext(kept[name])
-            with self._result_of(sensor, name, named[name], with_series=True) as result:
-                return nullcontext(ShownRecord.of(name, result))
-
-        page, _ = render_page(run_in_memory(run, sensor.tables, sensor.folder, shown))
+        page = report_page(sensor, self._identified, named)
         with Staging() as staging:
             staging.text(Path(path), page)
         return Path(path)
@@ -385,104 +361,6 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
-
-    @contextmanager
-    def _result(self, record: OpenRecord, mode: Mode, with_series: bool) -> Iterator[RecordResult]:
-        """The whole result of a record. Its series can be read until the block ends."""
-        found, context, signals = self._identified.model, self._context, record.signals
-        for message in self._identified.warnings:
-            warn(message)
-        with self._estimates(record, mode) as estimates:
-            summary = summarise_record(self._identified, record, estimates, mode, context.fatigue)
-            field = field_statistics(found, signals, context.fatigue) if found.field else None
-            if field:
-                summary = summary.updated(field=field.summary())
-            if context.tracking:
-                summary = summary.updated(
-                    tracked=record.tracked, covariates=dict(signals.covariates)
-                )
-            if isinstance(record.source, FileGroup):
-                files = dict(zip(record.source.files, record.digest, strict=True))
-                summary = summary.updated(files=files)
-            warnings = without_source(record.warnings, name_of(record.source))
-            yield RecordResult(
-                title=context.title,
-                provenance=context.result_provenance(record.digest, self._identified.key, mode),
-                summary=summary.updated(file=next(iter(record.digest)), warnings=warnings),
-                identification=found,
-                series=series_of(found, estimates, signals) if with_series else {},
-                spectra=MeasuredSpectra.of(found, signals) if with_series else None,
-                field=field,
-            )
-
-    def _estimates(self, record: OpenRecord, mode: Mode) -> Estimates:
-        """Every estimate of a run or of a caller is made here."""
-        found = self._identified.model
-        if not self._identified.is_from(record.digest):
-            used = {channel.name for channel in found.sensors + found.inputs}
-            for channel in record.signals.channels:
-                if channel.role != "reference" and channel.name not in used:
-                    warn(
-                        f"The {channel.label} is not used, because the identification was made "
-                        "without it. Identify on a record in which it is sound."
-                    )
-        return estimate_record(found, record.signals, mode)
-
-    def _estimate(
-        self, record: AnyRecord, mode: Mode, loads: bool, sample_rate: float | None
-    ) -> xr.Dataset:
-        found = self._identified.model
-        columns = range(len(found.targets if loads else found.virtual))
-        with self._open(record, sample_rate) as opened, self._estimates(opened, mode) as estimates:
-            series = Series.of(estimates, opened.signals, columns)
-            return series.dataset(self._attributes(opened, mode))
-
-    @contextmanager
-    def _open(self, given: AnyRecord, sample_rate: float | None) -> Iterator[OpenRecord]:
-        """For a caller who gets the record's warnings when it is closed."""
-        conditioning = self._context.conditioning
-        table = conditioning.table.at_rate(sample_rate)
-        context = replace(self._context, conditioning=conditioning.updated(table=table))
-        warnings: list[str] = []
-        try:
-            with context.open(as_record(given, table)) as opened:
-                warnings = opened.warnings
-                yield opened
-        finally:
-            for message in warnings:
-                warn(message)
-
-    def _attributes(self, record: OpenRecord, mode: Mode, content: str = "") -> Json:
-        provenance = self._context.result_provenance(record.digest, self._identified.key, mode)
-        return provenance.attributes(self._context.title + content)
-
-    @contextmanager
-    def _result_of(
-        self, sensor: PreparedSensor, name: str, record: Record, with_series: bool
-    ) -> Iterator[RecordResult]:
-        fit = self._of(sensor, self._identified)
-        with (
-            sensor.open(record, digest_of(record, sensor.folder, name), track=True) as opened,
-            fit._result(opened, sensor.mode, with_series) as result,
-        ):
-            yield result
-
-    def _run(
-        self, sensor: PreparedSensor, records: Mapping[str, Record], keep: bool = False
-    ) -> tuple[RunResult, dict[str, ShownRecord]]:
-        """The result of all records together and, with `keep`, what a report shows of each."""
-        totals, summaries, kept = RunTotals(sensor), {}, {}
-        for name, record in records.items():
-            with self._result_of(sensor, name, record, with_series=keep) as result:
-                summaries[name] = result.details
-                totals.add(name, summaries[name], result.field)
-                if keep:
-                    kept[name] = ShownRecord.of(name, result)
-        run = totals.result()
-        for message in (*totals.warnings, *map(str, totals.refused.values())):
-            warn(message)
-        summed = {name: own for name, own in summaries.items() if name not in totals.refused}
-        return replace(run, summary=run.summary.updated(records=summed)), kept
 
     def _with_model(
         self, records: AnyRecord | Sequence[AnyRecord], mode: str

@@ -23,7 +23,7 @@ from vsense.monitoring.tracked import Tracked
 from vsense.monitoring.tracker import Tracker
 from vsense.monitoring.tracking import Tracking, covariate_channels
 from vsense.records.opening import RecordReader
-from vsense.records.sources import Record, name_of
+from vsense.records.sources import Record
 from vsense.results.calibration_file import Calibrated
 from vsense.results.identified_file import Identified
 from vsense.results.provenance import Provenance, hashes
@@ -346,16 +346,13 @@ def _for_rate_of(
 
     Every record's results then depend on that record's rate, which comes back to three digits.
     """
-    setup, table = definition.checked_setup, definition.tables.records
+    setup = definition.checked_setup
     if not setup.depends_on_rate() or definition.tables.model.get("modes"):
         return setup, None
+    conditioning = conditioning_of(setup, definition.tables.records)
     for record in records:
         try:
-            with (
-                collect(),
-                reader.read(record, table, keep=True) as dataset,
-                conditioning_of(setup, table).signals(dataset, name_of(record)) as signals,
-            ):
+            with collect(), conditioning.open(record, reader=reader, keep=True) as signals:
                 rate = signals.sample_rate
         except InputError:
             continue

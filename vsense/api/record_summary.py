@@ -36,7 +36,8 @@ def summarise_record(
     if optimality and optimality.grade == "mistuned" and not found.wiener:
         warn(optimality.verdict)
     warn_of_outsized(found, signals, channels)
-    unseen = is_unseen(identified.calibrated_on, record.digest, signals)
+    own_fingerprint = fingerprint(signals)
+    unseen = is_unseen(identified.calibrated_on, record.digest, own_fingerprint)
     copied = copied_references(signals)
     for name, entry in channels.items():
         if entry.nrmse is not None:
@@ -44,7 +45,7 @@ def summarise_record(
     summary = RecordSummary(
         start=_start(signals),
         simulated=record.is_simulated,
-        fingerprint=fingerprint(signals),
+        fingerprint=own_fingerprint,
         samples=signals.time.shape[0],
         sample_rate=signals.sample_rate,
         duration=signals.length / signals.sample_rate,

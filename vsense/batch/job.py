@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from vsense.api.fit import Fit
+from vsense.api.estimating import record_result
 from vsense.api.preparing import PreparedSensor
 from vsense.common.errors import InputError
 from vsense.common.messages import without_source
@@ -82,7 +82,7 @@ def estimate_file(job: Job, name: str, source: RecordSource, identify: bool = Tr
     with sensor.open(source, digest, track=True) as record, Staging() as staging:
         known = identified or _stored(job, name, digest)
         identified = known or sensor.identify(record)
-        with Fit._of(sensor, identified)._result(record, sensor.mode, job.stores_series) as result:
+        with record_result(sensor, identified, record, sensor.mode, job.stores_series) as result:
             result.write(job.results, name, staging)
         # Last, so that a killed run repeats all of the record, and ends with the same digits.
         if known is None and job.stores_series:

@@ -26,9 +26,10 @@ def setting(path: str) -> str:
     """A table such as "fatigue", or a key such as "model.damping", in the caller's terms."""
     table, _, key = path.partition(".")
     if not key:
-        return for_caller(f"[{table}]", "the structure" if table == "model" else f"`{table}`")
-    # In Python, the keys of these two tables are keyword arguments.
-    is_keyword = table in ("model", "records")
+        in_words = {"model": "the structure", "simulation": "the simulation"}
+        return for_caller(f"[{table}]", in_words.get(table, f"`{table}`"))
+    # In Python, the keys of these tables are keyword arguments.
+    is_keyword = table in ("model", "records", "simulation")
     return for_caller(f"[{table}] {key}", f"`{key}`" if is_keyword else f"{table}[{key!r}]")
 
 

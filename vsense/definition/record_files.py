@@ -6,11 +6,9 @@ from pathlib import Path
 
 from vsense.common.errors import InputError
 from vsense.records.file_group import RecordSource, grouped, joined
+from vsense.results.folder import RECORD_FOLDERS
 
-_RESULT_FOLDERS = (
-    *("details", "estimates", "field", "figures", "identified"),
-    *("loads", "references", "spectra", "studies"),
-)
+_RESULT_FOLDERS = (*RECORD_FOLDERS, "figures", "studies")
 _RESULT_FILES = (
     *("applied.nc", "calibration.nc", "field.nc", "statistics.nc", "tracking.nc"),
     *("comparison.json", "stamps.json", "structure.json", "summary.json", "validation.json"),

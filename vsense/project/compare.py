@@ -19,7 +19,7 @@ from vsense.diagnostics.references import copied_references
 from vsense.estimators.registry import installed
 from vsense.project.preparing import Folder, prepare_chosen, results_of
 from vsense.project.project import Project, ProjectSource, load_project
-from vsense.records.fingerprint import is_unseen
+from vsense.records.fingerprint import fingerprint, is_unseen
 from vsense.records.sources import AnyRecord, name_of
 from vsense.report.comparison import comparison_figure
 from vsense.report.style import png_of
@@ -83,7 +83,7 @@ def compare(
         warnings += admit_record(sensor.setup, signals, sensor.correction)
         rows = compare_methods(sensor, signals, methods)
         copied = copied_references(signals)
-        unseen = is_unseen(sensor.calibrated_on, inputs, signals)
+        unseen = is_unseen(sensor.calibrated_on, inputs, fingerprint(signals))
     path = name_of(source)
     for label, row in rows.items():
         rows[label] = row.updated(warnings=[text for text in row.warnings if text not in warnings])

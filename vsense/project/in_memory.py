@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from vsense.api.adopting import adopt
-from vsense.api.fit import Fit
+from vsense.api.estimating import estimates_dataset
 from vsense.api.preparing import PreparedSensor
 from vsense.common.notices import warn
 from vsense.definition.tables import NO_CALIBRATION
@@ -127,7 +127,7 @@ def estimate(
         sensor, found = adopt(own, dataset, source)
         for message in sensor.warnings[len(own.warnings) :]:
             warn(message)
-    return Fit._of(sensor, found)._estimate(given, sensor.mode, loads, None)
+    return estimates_dataset(sensor, found, given, sensor.mode, loads)
 
 
 def _identified(

@@ -25,6 +25,6 @@ def fingerprint(signals: Signals) -> str:
     return digest.hexdigest()[:24]
 
 
-def is_unseen(calibrated_on: Set[str], digest: Mapping[str, str], signals: Signals) -> bool:
+def is_unseen(calibrated_on: Set[str], digest: Mapping[str, str], own_fingerprint: str) -> bool:
     """Whether calibration has used neither this record's files nor its values in another form."""
-    return not calibrated_on or calibrated_on.isdisjoint([*digest.values(), fingerprint(signals)])
+    return calibrated_on.isdisjoint([*digest.values(), own_fingerprint])

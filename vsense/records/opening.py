@@ -70,10 +70,19 @@ class Conditioning(Result):
     lowest_frequency: float | None
 
     @contextmanager
-    def open(self, record: Record, source: str | None = None) -> Iterator[Signals]:
-        """Read and condition a record's channels. `source` names it in messages."""
+    def open(
+        self,
+        record: Record,
+        source: str | None = None,
+        reader: RecordReader | None = None,
+        keep: bool = False,
+    ) -> Iterator[Signals]:
+        """Read and condition a record's channels. `source` names it in messages.
+
+        With `keep`, the `reader` keeps the record for its next use.
+        """
         with (
-            RecordReader().read(record, self.table) as dataset,
+            (reader or RecordReader()).read(record, self.table, keep) as dataset,
             self.signals(dataset, source or name_of(record)) as signals,
         ):
             yield signals

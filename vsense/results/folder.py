@@ -14,6 +14,10 @@ from vsense.results.summaries import RecordDetails, RunSummary
 from vsense.results.summary_file import read_long
 from vsense.results.time_axis import has_dates
 
+SERIES = ("estimates", "loads", "references")
+RECORD_FOLDERS = ("details", "identified", *SERIES, "spectra", "field")
+"""The folders of results that hold a file for each record."""
+
 APPLIED_FILE = "applied.nc"
 """A copy of the identification that `--identified` has applied to every record."""
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from vsense.common.plain import Json, plain
 from vsense.field.statistics import FieldStatistics
 from vsense.records import Signals
 from vsense.results.estimates_file import Series
 from vsense.results.field_file import statistics_dataset
-from vsense.results.folder import Results
+from vsense.results.folder import SERIES, Results
 from vsense.results.netcdf import write_plain
 from vsense.results.provenance import Provenance
 from vsense.results.spectra import MeasuredSpectra
@@ -17,8 +18,6 @@ from vsense.results.summaries import RecordDetails, RecordSummary
 from vsense.results.up_to_date import has_key
 from vsense.sensing.estimate import Estimates
 from vsense.sensing.identification import Identification
-
-SERIES = ("estimates", "loads", "references")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class RecordResult:
     spectra: MeasuredSpectra | None
     field: FieldStatistics | None
 
-    @property
+    @cached_property
     def details(self) -> RecordDetails:
         return RecordDetails.read(plain(self._content), "the record")
 

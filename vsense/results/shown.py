@@ -8,9 +8,9 @@ from typing import Self
 
 from vsense.common.errors import InputError
 from vsense.results.columns import Columns, columns_of, open_columns
-from vsense.results.folder import APPLIED_FILE, Results, open_result, read_details
+from vsense.results.folder import APPLIED_FILE, SERIES, Results, open_result, read_details
 from vsense.results.identified_file import from_dataset
-from vsense.results.record import SERIES, RecordResult
+from vsense.results.record import RecordResult
 from vsense.results.spectra import MeasuredSpectra
 from vsense.results.summaries import RecordDetails, RunSummary
 from vsense.results.up_to_date import has_key, is_summarised
@@ -53,7 +53,7 @@ def open_shown(results: Results, summary: RunSummary, name: str) -> Iterator[Sho
     if "spectra" in kinds:
         with open_result(results.path("spectra", name), "vsense estimate") as dataset:
             spectra = MeasuredSpectra.from_dataset(dataset)
-    found = stored_identification(results, summary, name, details)
+    found = _identification(results, summary, name, details)
     with ExitStack() as stack:
         series = {
             kind: stack.enter_context(open_columns(results.path(kind, name)))
@@ -63,7 +63,7 @@ def open_shown(results: Results, summary: RunSummary, name: str) -> Iterator[Sho
         yield ShownRecord(name, details, series, spectra, found)
 
 
-def stored_identification(
+def _identification(
     results: Results, summary: RunSummary, name: str, details: RecordDetails
 ) -> Identification | None:
     """The one that was applied to all records, the record's own, or that of one of the first."""

@@ -48,8 +48,8 @@ class MeasuredSpectra:
         return cls(hertz, sensors, inputs)
 
     def dataset(self, attributes: Json) -> xr.Dataset:
-        variables: Json = {}
-        variables["sensors"] = (("frequency", "sensor"), self.sensors, {"long_name": "density"})
+        sensors = ("frequency", "sensor"), self.sensors, {"long_name": "density"}
+        variables: Json = {"sensors": sensors}
         if self.inputs.size:
             axes = "frequency", "input", "input_2", "real_imaginary"
             parts = np.stack([self.inputs.real, self.inputs.imag], axis=3)

@@ -22,14 +22,13 @@ from vsense.common.plain import plain
 from vsense.records.file_group import RecordSource, files_of, stamp_of
 from vsense.records.sources import Record
 from vsense.results.calibration_file import Calibrated
-from vsense.results.folder import Results, open_result, read_details, read_json
+from vsense.results.folder import RECORD_FOLDERS, Results, open_result, read_details, read_json
 from vsense.results.identified_file import Identified
 from vsense.results.provenance import RESULT_FORMAT, Provenance, hashes, relative
 from vsense.results.storage import Staging
 from vsense.results.summaries import RecordDetails, RecordSummary, RunSummary
 from vsense.sensing.warm_start import WarmStarts
 
-_KINDS = ("details", "estimates", "identified", "loads", "references", "spectra", "field")
 # A file that is younger could be written again within the same tick of a coarse clock.
 _SETTLED_SECONDS = 2
 
@@ -176,7 +175,7 @@ class FileStamps:
         self, results: Results, records: Mapping[str, RecordSource], key: str, with_series: bool
     ) -> None:
         self._results, self._path, self._key = results, results.folder / "stamps.json", key
-        self._kinds = _KINDS if with_series else _KINDS[:1]
+        self._kinds = RECORD_FOLDERS if with_series else ("details",)
         settled = time.time() - _SETTLED_SECONDS
         self._records: dict[str, str] = {}
         for name, source in records.items():

@@ -9,12 +9,12 @@ from scipy.signal import resample_poly
 
 from vsense.common.errors import InputError
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.io.records import read_record
 from vsense.records import Channel
 from vsense.records.channels import factor_to_si, locate
 from vsense.records.clock import read_clock
 from vsense.sensing.tables import Recorded
-from vsense.simulation.wording import simulation_key
 
 _MOST_RATIO = 1000
 
@@ -33,7 +33,7 @@ class LoadHistory:
         if abs(ratio / exact - 1) > 1e-4 or exact > _MOST_RATIO:
             raise InputError(
                 f"a file at {self.sample_rate:g} Hz cannot be resampled to {sample_rate:g} Hz. "
-                f"Choose a {simulation_key('sample_rate')} in a simple ratio to it"
+                f"Choose a {setting('simulation.sample_rate')} in a simple ratio to it"
             )
         return resample_poly(self.values, *ratio.as_integer_ratio(), padtype="edge")
 

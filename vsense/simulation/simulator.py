@@ -14,7 +14,7 @@ from vsense.common.notices import warn
 from vsense.common.plain import Json
 from vsense.common.samples import Array
 from vsense.common.settings import Settings, listed
-from vsense.common.terms import for_caller
+from vsense.common.terms import for_caller, setting
 from vsense.estimators import Shape
 from vsense.kalman import System, solve_lyapunov, spectral_radius
 from vsense.kalman.system import covariance_root
@@ -22,7 +22,6 @@ from vsense.sensing.setup import Setup
 from vsense.sensing.tables import Instrumentation, Load, Recorded
 from vsense.simulation.conditions import SimulatedDamage, SimulatedTemperature
 from vsense.simulation.traffic import Traffic
-from vsense.simulation.wording import simulation_key
 
 _MOST_SAMPLES = 50_000_000
 _NOISE = 0.05
@@ -57,7 +56,7 @@ class Signal(Recorded):
             raise ValueError("give corner_hz or frequency_hz, not both")
         if "damping" in self.model_fields_set and not self.frequency_hz:
             warn(
-                f"{simulation_key()}: a signal's `damping` has no effect without its "
+                f"{setting('simulation')}: a signal's `damping` has no effect without its "
                 "`frequency_hz`."
             )
         return self
@@ -158,7 +157,9 @@ class Simulation(Settings):
         ):
             if unknown := [name for name in given if name not in known]:
                 user = for_caller("project", "virtual sensor")
-                raise InputError(f"{simulation_key(key)}: the {user} has no channel {unknown[0]!r}")
+                raise InputError(
+                    f"{setting('simulation.' + key)}: the {user} has no channel {unknown[0]!r}"
+                )
         loads: dict[str, Load] = {
             name: load if load.at or load.quantity else layout.loads.get(name, load)
             for name, load in self.true_loads().items()
@@ -206,7 +207,9 @@ class Simulator:
                 columns.append(m + j)
                 names.append(force.label)
         if not signals:
-            raise InputError(f"{simulation_key()} has nothing that moves the model. Add `loads`")
+            raise InputError(
+                f"{setting('simulation')} has nothing that moves the model. Add `loads`"
+            )
         _check_frequencies(table, sample_rate)
         plant = System(
             whole.system.A,
@@ -255,7 +258,7 @@ class Simulator:
             values += 0.0 if added is None else added
         if not np.isfinite(values[-1]).all():
             raise InputError(
-                f"{simulation_key()} overflows, as the model is unstable. Use fewer samples"
+                f"{setting('simulation')} overflows, as the model is unstable. Use fewer samples"
             )
         r, noise_sd = len(self.noise_sd), self.noise_sd
         if added is not None:
@@ -286,7 +289,7 @@ class Simulator:
 def _check_frequencies(table: Simulation, sample_rate: float) -> None:
     for key, signals in (("inputs", table.inputs), ("loads", table.loads)):
         for name, signal in signals.items():
-            where = simulation_key(f"{key}.{name}")
+            where = setting(f"simulation.{key}.{name}")
             if (signal.frequency_hz or 0) >= sample_rate / 2:
                 raise InputError(
                     f"{where}: frequency_hz must be below half the sample rate, "
@@ -304,7 +307,7 @@ def _static(plant: System, means: Array) -> Array:
         return np.zeros(len(plant.C))
     if np.abs(np.linalg.eigvals(plant.A) - 1).min() < 1 - _UNDAMPED:
         raise InputError(
-            f"{simulation_key()} has a `mean`, under which this model drifts without bound"
+            f"{setting('simulation')} has a `mean`, under which this model drifts without bound"
         )
     state = np.linalg.solve(np.eye(len(plant.A)) - plant.A, plant.B @ means)
     return plant.C @ state + plant.D @ means
@@ -325,7 +328,7 @@ def _noise_sd(table: Simulation, setup: Setup, system: System) -> Array:
     sizes = stationary_rms(system)
     if np.isinf(sizes).any():
         raise InputError(
-            f"{simulation_key('noise')} is a share of each signal's size, which an undamped or "
+            f"{setting('simulation.noise')} is a share of each signal's size, which an undamped or "
             "unstable model does not have. Give `noise_sd` for every sensor"
         )
     return np.array(

@@ -9,6 +9,7 @@ import xarray as xr
 
 from vsense.common.errors import InputError, located
 from vsense.common.samples import Array
+from vsense.common.terms import setting
 from vsense.common.units import cf_unit
 from vsense.definition.sensor import SensorDefinition
 from vsense.kalman import System
@@ -22,7 +23,6 @@ from vsense.simulation.conditions import changed_model
 from vsense.simulation.histories import LoadHistory, read_history
 from vsense.simulation.simulator import Simulation, Simulator
 from vsense.simulation.traffic import Traffic, point_loads, response_to
-from vsense.simulation.wording import simulation_key
 from vsense.structure.mechanical import MechanicalModel
 from vsense.structure.structure import Structure
 
@@ -41,7 +41,7 @@ class TrueSystem:
     def structure(self) -> Structure:
         with self.sensor.blamed():
             keys = self.sensor.structure.keys | self.table.model
-            return Structure(keys, self.sensor.folder, simulation_key("model"))
+            return Structure(keys, self.sensor.folder, setting("simulation.model"))
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -62,7 +62,7 @@ class TrueSystem:
         forces = setup.plant(rate or setup.own_sample_rate() or 1.0).forces
         units = {f.label: f.si_unit for f in forces} | {c.name: c.si_unit for c in setup.inputs}
         for name, signal in signals.items():
-            with self.sensor.blamed(), located(simulation_key(name)):
+            with self.sensor.blamed(), located(setting(f"simulation.{name}")):
                 path = self.sensor.folder / str(signal.file)
                 histories[name] = read_history(path, name, signal, units[name], rate)
         return histories
@@ -82,7 +82,7 @@ class TrueSystem:
         setup = self._setup_of(structure, self._stated_rate or of_files)
         with self.sensor.blamed():
             if not (rate := self._stated_rate or setup.own_sample_rate() or of_files):
-                raise InputError(f"{simulation_key()} needs a sample_rate, in Hz")
+                raise InputError(f"{setting('simulation')} needs a sample_rate, in Hz")
             return Simulator.build(setup, self.table, rate)
 
     @cached_property
@@ -161,7 +161,7 @@ class TrueSystem:
     ) -> Array:
         """Of the sensors and the virtual channels."""
         rate = self.simulator.sample_rate
-        with self.sensor.blamed(), located(simulation_key("traffic")):
+        with self.sensor.blamed(), located(setting("simulation.traffic")):
             path = traffic.path(structure.model)
             forces = traffic.forces(float(np.ptp(path)), samples, rate, rng)
         setup = self._setup_of(structure, rate, point_loads(path))
@@ -190,11 +190,11 @@ class TrueSystem:
         with self.sensor.blamed():
             if not isinstance(model := self.structure.model, MechanicalModel):
                 raise InputError(
-                    f"{simulation_key('temperature')} and damage need a structure, not a "
+                    f"{setting('simulation.temperature')} and damage need a structure, not a "
                     "state-space model"
                 )
             if damage:
-                with located(simulation_key("damage.part")):
+                with located(setting("simulation.damage.part")):
                     part = model.part(damage.part, structure.folder)
                 loss = damage.loss * (number + 1 >= damage.from_record)
         structure.model = changed_model(model, factor, part, loss)
