@@ -188,6 +188,11 @@ def test_what_the_results_lack_is_named_and_only_the_report_s_own_figures_go(fol
     assert "lack them" not in text_of(vsense.run(folder))
 
 
+def test_loads_that_are_gone_are_not_left_out_in_silence(folder):
+    shutil.rmtree(folder / "results" / "loads")
+    assert "its stored results are gone" in text_of(vsense.run(folder, stages="report"))
+
+
 def test_a_changed_project_and_foreign_estimates_are_not_passed_off(folder):
     write_project(folder, two_masses(virtual={"other": {"at": "1", "quantity": "velocity"}}))
     edit_summary(folder, lambda s: s["records"]["simulated"]["channels"]["tip"].update(rms=1.0))

@@ -47,7 +47,9 @@ def open_shown(results: Results, summary: RunSummary, name: str) -> Iterator[Sho
     """Raises an `InputError` if the record's stored results are not those of the summary."""
     details = read_details(results, name)
     kinds = [kind for kind in (*SERIES, "spectra") if has_key(results, kind, name, details.key)]
-    if "estimates" not in kinds or not is_summarised(details, summary.records[name]):
+    # Results of version 0.2.0 may lack references and spectra, and the page then says so.
+    needed = {"estimates", "loads"} if details.loads else {"estimates"}
+    if not needed <= set(kinds) or not is_summarised(details, summary.records[name]):
         raise InputError("its stored estimates are gone, or are from another run than the summary")
     spectra = None
     if "spectra" in kinds:
