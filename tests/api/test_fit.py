@@ -193,3 +193,14 @@ def test_an_edited_identification_does_not_keep_its_riccati_solution():
         vsense.estimate(CHAIN.project(), RECORD, x) for x in (edited, edited.drop_vars("P"))
     ]
     xr.testing.assert_equal(*estimates)
+
+
+@pytest.mark.parametrize("call", ["fit", "estimate"])
+def test_the_warnings_that_lead_up_to_an_error_are_given(call):
+    sensor, dead = sensor_on(), RECORD.map(xr.zeros_like, keep_attrs=True)
+    act = sensor.fit if call == "fit" else sensor.fit(RECORD).estimate
+    with (
+        pytest.warns(vsense.VsenseWarning, match="is left out: it is dead"),
+        pytest.raises(vsense.InputError, match="no sensor is usable"),
+    ):
+        act(dead)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from vsense.common.errors import located
-from vsense.common.notices import collect, warn
+from vsense.common.notices import collect, collect_and_pass_on
 from vsense.fatigue.damage import FatigueSettings
 from vsense.monitoring.tracked import Tracked
 from vsense.monitoring.tracking import Tracking
@@ -66,16 +66,18 @@ class FitContext:
         *,
         track: bool = False,
         keep: bool = False,
+        pass_on: bool = False,
     ) -> Iterator[OpenRecord]:
         """The errors of the block name the record, and its warnings stay with it.
 
         `digest` is the record's, if the caller has it. `keep` says that it will be opened again.
+        With `pass_on`, the caller gets the warnings too.
         """
         digest, source = digest or digest_of(record, self.folder), name_of(record)
         tracking = self.tracking if track else None
         covariates = tracking.channels if tracking else ()
         with (
-            collect() as warnings,
+            collect_and_pass_on() if pass_on else collect() as warnings,
             located(source),
             self.reader.read(record, self.conditioning.table, keep) as dataset,
             self.conditioning.signals(dataset, source, covariates) as signals,
@@ -83,19 +85,13 @@ class FitContext:
             tracked = tracking.track(signals) if tracking else None
             yield OpenRecord(record, digest, signals, is_simulated(dataset), tracked, warnings)
 
-    @contextmanager
-    def open_given(self, given: AnyRecord, sample_rate: float | None) -> Iterator[OpenRecord]:
-        """For a caller who gets the record's warnings when it is closed."""
+    def open_given(
+        self, given: AnyRecord, sample_rate: float | None
+    ) -> AbstractContextManager[OpenRecord]:
+        """A record as a caller gives it, who gets its warnings when it is closed."""
         table = self.conditioning.table.at_rate(sample_rate)
         context = replace(self, conditioning=self.conditioning.updated(table=table))
-        warnings: list[str] = []
-        try:
-            with context.open(as_record(given, table)) as opened:
-                warnings = opened.warnings
-                yield opened
-        finally:
-            for message in warnings:
-                warn(message)
+        return context.open(as_record(given, table), pass_on=True)
 
     def result_provenance(
         self, digest: dict[str, str], identified_key: str, mode: str

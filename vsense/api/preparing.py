@@ -94,14 +94,11 @@ class PreparedSensor(Procedure, FitContext):
     def identify_first(self, records: Iterable[Record], keep: bool = False) -> Identified:
         """On the first record that allows it. The caller passes its `warnings` on."""
 
-        def identified(record: Record) -> tuple[Identified, list[str]]:
-            with self.open(record, keep=keep) as opened:
-                return self.identify(opened), opened.warnings
+        def identified(record: Record) -> Identified:
+            with self.open(record, keep=keep, pass_on=True) as opened:
+                return self.identify(opened)
 
-        _, first, error = first_identified(identified, records)
-        found, warnings = first
-        for message in warnings:
-            warn(message)
+        _, found, error = first_identified(identified, records)
         if error:
             warn(f"The noise is identified on a later record than the first: {error}")
         return found

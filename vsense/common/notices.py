@@ -40,3 +40,15 @@ def collect() -> Iterator[list[str]]:
         yield collected
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def collect_and_pass_on() -> Iterator[list[str]]:
+    """Gather the block's warnings, and give them again when it ends, even by an error."""
+    collected: list[str] = []
+    try:
+        with collect() as collected:
+            yield collected
+    finally:
+        for message in collected:
+            warn(message)

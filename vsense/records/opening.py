@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import xarray as xr
 
-from vsense.common.notices import collect, warn
+from vsense.common.notices import collect_and_pass_on, warn
 from vsense.common.typed import Result
 from vsense.io.records import ReadHints, read_record
 from vsense.io.records.joining import in_zone
 from vsense.records.channels import Channel, locate
 from vsense.records.conditioning import condition
 from vsense.records.covariates import channel_means
-from vsense.records.file_group import FileGroup, RecordSource, files_of, stamp_of
+from vsense.records.file_group import FileGroup, files_of, stamp_of
 from vsense.records.settings import RecordSettings
 from vsense.records.signals import Signals
 from vsense.records.sources import Record, name_of
@@ -40,10 +40,13 @@ class RecordReader:
         state = [(path, stamp_of(path)) for path in files_of(record)]
         if self._kept and self._kept[0] == state:
             (_, dataset, warnings), self._kept = self._kept, None
+            for message in warnings:
+                warn(message)
         else:
-            dataset, warnings = _read(record, hints)
-        for message in warnings:
-            warn(message)
+            with collect_and_pass_on() as warnings:
+                dataset = read_record(
+                    record.files if isinstance(record, FileGroup) else record, hints
+                )
         if keep and self._kept is None:
             self._kept = state, dataset, warnings
             yield dataset
@@ -110,12 +113,6 @@ class Conditioning(Result):
 def is_simulated(dataset: xr.Dataset) -> bool:
     """Whether vsense has simulated the record."""
     return str(dataset.attrs.get("title")).endswith(SIMULATED_TITLE)
-
-
-def _read(source: RecordSource, hints: ReadHints) -> tuple[xr.Dataset, list[str]]:
-    with collect() as warnings:
-        dataset = read_record(source.files if isinstance(source, FileGroup) else source, hints)
-    return dataset, warnings
 
 
 def _with_unit(record: xr.Dataset, channel: Channel) -> Channel:
