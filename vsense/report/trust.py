@@ -141,7 +141,7 @@ def _intervals(stored: StoredRun, channels: list[Accuracy]) -> Iterator[Concern]
     yield Concern(
         Level.CARE,
         f"The 95% interval is too narrow for {names}: it holds {spread(shares)} of the samples.",
-        f"Allow for errors up to {number(factor, 2)} times the interval."
+        f"Allow for an interval {number(factor, 2)} times as wide."
         if factor < float("inf")
         else "Do not use the interval.",
     )
